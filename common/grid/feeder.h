@@ -1,0 +1,75 @@
+/* A feeder's model: buses, branches and base loads. It never changes once built.
+ *
+ * A node is a bus and a phase. A balanced feeder has one node per bus, on phase 1, which carries
+ * the power of all three. Buses, nodes, branches and loads are numbered from 0. */
+#ifndef GP_GRID_FEEDER_H
+#define GP_GRID_FEEDER_H
+
+#include "common/base/buffer.h"
+#include "common/base/error.h"
+#include "proto/inputs.pb-c.h"
+
+typedef struct gp_feeder gp_feeder;
+
+typedef struct {
+    int bus;
+    int phase; /* 1, 2 or 3 */
+} gp_node;
+
+typedef struct {
+    int from_bus, to_bus; /* from_bus is the nearer to the source */
+    double limit_kw;      /* of all phases together; INFINITY if unrated */
+} gp_branch;
+
+typedef struct {
+    int bus;
+    int phase;           /* its first phase; 0 if it is on all the bus's */
+    double p_kw, q_kvar; /* nominal */
+    int profile;         /* -1 if constant */
+} gp_load;
+
+/* A bus's link towards the source: the only one on a radial feeder, else on a shortest path. */
+typedef struct {
+    int parent_bus, branch;            /* -1 at the source */
+    double r_pu_per_kw, x_pu_per_kvar; /* balanced drop: ohm / (1000 kV^2), kV line to line */
+} gp_uplink;
+
+void gp_feeder_free(gp_feeder **feeder);
+
+size_t gp_feeder_bus_count(const gp_feeder *feeder);
+const char *gp_feeder_bus_name(const gp_feeder *feeder, int bus);
+/* -1 if unknown. */
+int gp_feeder_find_bus(const gp_feeder *feeder, const char *name);
+int gp_feeder_source_bus(const gp_feeder *feeder);
+double gp_feeder_source_pu(const gp_feeder *feeder);
+
+size_t gp_feeder_node_count(const gp_feeder *feeder);
+gp_node gp_feeder_node(const gp_feeder *feeder, int node);
+/* -1 if the bus lacks that phase. */
+int gp_feeder_find_node(const gp_feeder *feeder, int bus, int phase);
+
+size_t gp_feeder_branch_count(const gp_feeder *feeder);
+gp_branch gp_feeder_branch(const gp_feeder *feeder, int branch);
+gp_uplink gp_feeder_uplink(const gp_feeder *feeder, int bus);
+/* All buses, each after its parent. Borrowed. */
+const int *gp_feeder_bus_order(const gp_feeder *feeder);
+bool gp_feeder_is_balanced(const gp_feeder *feeder);
+/* Balanced, radial, with nothing but series impedances and constant-power loads. */
+bool gp_feeder_is_plain_tree(const gp_feeder *feeder);
+
+size_t gp_feeder_load_count(const gp_feeder *feeder);
+gp_load gp_feeder_load(const gp_feeder *feeder, int load);
+size_t gp_feeder_profile_count(const gp_feeder *feeder);
+/* Fills one multiplier per profile, or per load: its value at `time_s`. */
+void gp_feeder_profiles_at(const gp_feeder *feeder, double time_s, double *profile_scale);
+void gp_feeder_loads_at(const gp_feeder *feeder, double time_s, double *load_scale);
+
+/* A copy with every series impedance multiplied by `factor`. The caller frees. */
+gp_feeder *gp_feeder_scaled(const gp_feeder *feeder, double factor);
+
+/* Appends a Feeder message (proto/feeder.proto). Decoding it gives bit-identical power flows. */
+void gp_feeder_encode(const gp_feeder *feeder, gp_buffer *bytes);
+/* Trusts nothing in `bytes`. NULL on failure; else the caller frees. */
+gp_feeder *gp_feeder_decode(const void *bytes, size_t length, gp_error *error);
+
+#endif

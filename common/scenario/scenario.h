@@ -1,0 +1,47 @@
+/* A scenario file and the files it names, read and checked. */
+#ifndef GP_SCENARIO_SCENARIO_H
+#define GP_SCENARIO_SCENARIO_H
+
+#include "common/base/error.h"
+#include "common/base/names.h"
+#include "common/grid/feeder.h"
+#include "common/scenario/settings.h"
+
+typedef struct {
+    const char *path;
+    Gp__Settings *settings; /* defaults included */
+    Gp__Clock *clock;
+    gp_feeder *feeder;
+    Gp__Series *prices_eur_per_mwh; /* NULL if there are none */
+
+    Gp__Point **points; /* each distinct one once */
+    size_t point_count;
+    Gp__Socket **sockets;
+    size_t socket_count;
+    Gp__Device **devices; /* sessions, appliances, fleets, generators, each in its file's order */
+    size_t device_count;
+    Gp__Event **events; /* with agents' names spelt out */
+    size_t event_count;
+    gp_names microgrids, aggregators; /* those that a socket belongs to */
+
+    gp_arena memory;
+    struct gp_scenario_origins *origins;
+} gp_scenario;
+
+typedef struct {
+    const char *const *overrides; /* KEY=VALUE, as --set takes them */
+    size_t override_count;
+    const gp_setting_spec *const *tables; /* settings beyond the common ones */
+    size_t table_count;
+} gp_scenario_options;
+
+/* Reports every fault it can find. NULL if any is an error; else the caller frees. */
+gp_scenario *gp_scenario_load(const char *path, const gp_scenario_options *options,
+                              gp_faults *faults);
+void gp_scenario_free(gp_scenario **scenario);
+/* Where a setting was given; the scenario file as a whole if it was not. */
+gp_place gp_scenario_place(const gp_scenario *scenario, const char *key);
+/* The declaration that a setting of this scenario matches. */
+const gp_setting_spec *gp_scenario_spec(const gp_scenario *scenario, const char *key);
+
+#endif
