@@ -47,6 +47,8 @@ size_t gp_feeder_node_count(const gp_feeder *feeder);
 gp_node gp_feeder_node(const gp_feeder *feeder, int node);
 /* -1 if the bus lacks that phase. */
 int gp_feeder_find_node(const gp_feeder *feeder, int bus, int phase);
+/* Whether its bus has no path to ground, so that its voltage is taken to the next phase. */
+bool gp_feeder_is_line_to_line(const gp_feeder *feeder, int node);
 
 size_t gp_feeder_branch_count(const gp_feeder *feeder);
 gp_branch gp_feeder_branch(const gp_feeder *feeder, int branch);
@@ -56,6 +58,8 @@ const int *gp_feeder_bus_order(const gp_feeder *feeder);
 bool gp_feeder_is_balanced(const gp_feeder *feeder);
 /* Balanced, radial, with nothing but series impedances and constant-power loads. */
 bool gp_feeder_is_plain_tree(const gp_feeder *feeder);
+/* The regulator that moves this entry of gp_flow_taps. */
+const char *gp_feeder_tap_name(const gp_feeder *feeder, int tap);
 
 size_t gp_feeder_load_count(const gp_feeder *feeder);
 gp_load gp_feeder_load(const gp_feeder *feeder, int load);

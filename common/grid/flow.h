@@ -12,7 +12,7 @@ void gp_flow_free(gp_flow **flow);
 const gp_feeder *gp_flow_feeder(const gp_flow *flow);
 size_t gp_flow_point_count(const gp_flow *flow);
 
-/* One multiplier per load of the feeder. */
+/* One multiplier per load of the feeder; NULL for the nominal loads. */
 void gp_flow_set_loads(gp_flow *flow, const double *load_scale);
 void gp_flow_set_source_pu(gp_flow *flow, double voltage_pu);
 
@@ -32,6 +32,8 @@ void gp_flow_set_taps(gp_flow *flow, const int32_t *taps);
  * delta), magnitudes are line to line: phase 1 is 1-2, 2 is 2-3 and 3 is 3-1. */
 const double *gp_flow_vm_pu(gp_flow *flow);
 double gp_flow_va_deg(gp_flow *flow, int node);
+/* From the node to the ground, even on a three-wire delta. */
+void gp_flow_to_ground(gp_flow *flow, int node, double *vm_pu, double *va_deg);
 /* The node whose voltage a meter at the point shows: of several, the lowest. */
 int gp_flow_point_node(gp_flow *flow, int point);
 /* Leaving the source bus, losses included. */
@@ -39,6 +41,9 @@ double gp_flow_source_kw(gp_flow *flow);
 double gp_flow_source_kvar(gp_flow *flow);
 /* Entering the branch at its from_bus. */
 double gp_flow_branch_kw(gp_flow *flow, int branch);
+/* What loads and points draw at their present voltages, and what the network itself uses up. */
+double gp_flow_load_kw(gp_flow *flow);
+double gp_flow_loss_kw(gp_flow *flow);
 
 typedef struct {
     enum { GP_VOLTAGE_PU, GP_BRANCH_KW, GP_SOURCE_KVA } kind;

@@ -1,0 +1,193 @@
+/* What loads and points draw, as currents that depend on their voltages. */
+#include "common/grid/solver.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Phase 0 is all the bus's nodes. So is a phase that the bus lacks, as on a balanced feeder. */
+static gp_span nodes_at(const gp_feeder *feeder, int bus, int phase)
+{
+    const int node = gp_feeder_find_node(feeder, bus, phase), first = feeder->first_node[bus];
+    return node >= 0 ? (gp_span){ node, 1 }
+                     : (gp_span){ first, feeder->first_node[bus + 1] - first };
+}
+
+/* `first_leg` is per bus, from 1, and 0 until the bus has its legs. */
+static gp_span constant_legs(gp_flow *flow, int *first_leg, int bus, int phase)
+{
+    const gp_span all = nodes_at(flow->feeder, bus, 0), own = nodes_at(flow->feeder, bus, phase);
+
+    if (!first_leg[bus]) {
+        first_leg[bus] = flow->leg_count + 1;
+        for (int node = all.first; node < all.first + all.count; node++)
+            flow->legs[flow->leg_count++] =
+                (gp_leg){ flow->meters[node].from, flow->meters[node].to, 0 };
+    }
+    return (gp_span){ first_leg[bus] - 1 + own.first - all.first, own.count };
+}
+
+static gp_span law_legs(gp_flow *flow, const Gp__Feeder__Load *load)
+{
+    const gp_span span = { flow->leg_count, (int)load->n_legs / 2 };
+    const int *slot_of = flow->network->slot_of;
+
+    for (size_t i = 0; i < load->n_legs; i += 2) {
+        flow->laws[flow->leg_count] = load->law;
+        flow->legs[flow->leg_count++] =
+            (gp_leg){ slot_of[load->legs[i]], slot_of[load->legs[i + 1]], 0 };
+    }
+    return span;
+}
+
+void gp_demand_wire(gp_flow *flow, Gp__Point *const *points)
+{
+    const Gp__Feeder *circuit = flow->feeder->circuit;
+    int *first_leg = GP_NEW(int, circuit->n_buses);
+    gp_arena *arena = &flow->arena;
+    size_t most = flow->feeder->node_count;
+
+    for (size_t i = 0; i < circuit->n_loads; i++)
+        most += circuit->loads[i]->n_legs / 2;
+    flow->legs = GP_ARENA_NEW(arena, gp_leg, most);
+    flow->laws = GP_ARENA_NEW(arena, const Gp__Feeder__LoadLaw *, most);
+    flow->base_kva = GP_ARENA_NEW(arena, gp_phasor, most);
+    flow->loads = GP_ARENA_NEW(arena, gp_load_wiring, circuit->n_loads);
+    flow->point_legs = GP_ARENA_NEW(arena, gp_span, flow->point_count);
+    flow->point_nodes = GP_ARENA_NEW(arena, gp_span, flow->point_count);
+    flow->held_legs = GP_ARENA_NEW(arena, int, circuit->n_held_buses);
+
+    for (size_t i = 0; i < circuit->n_loads; i++) {
+        const Gp__Feeder__Load *load = circuit->loads[i];
+        if (!load->law)
+            flow->loads[i].legs = constant_legs(flow, first_leg, (int)load->bus, (int)load->phase);
+    }
+    for (size_t i = 0; i < flow->point_count; i++) {
+        const int bus = (int)points[i]->bus, phase = (int)points[i]->phase;
+        flow->point_legs[i] = constant_legs(flow, first_leg, bus, phase);
+        flow->point_nodes[i] = nodes_at(flow->feeder, bus, phase);
+    }
+    for (size_t i = 0; i < circuit->n_held_buses; i++)
+        flow->held_legs[i] =
+            constant_legs(flow, first_leg, (int)circuit->held_buses[i]->bus, 1).first;
+    flow->constant_count = flow->leg_count;
+    free(first_leg);
+
+    for (size_t i = 0; i < circuit->n_loads; i++) {
+        const Gp__Feeder__Load *load = circuit->loads[i];
+        if (load->law)
+            flow->loads[i].legs = law_legs(flow, load);
+        flow->loads[i].leg_kva = gp_complex(load->p_kw, load->q_kvar) / flow->loads[i].legs.count;
+    }
+    gp_flow_set_loads(flow, NULL);
+}
+
+void gp_flow_set_loads(gp_flow *flow, const double *load_scale)
+{
+    memset(flow->base_kva, 0, (size_t)flow->leg_count * sizeof *flow->base_kva);
+    for (size_t i = 0; i < flow->feeder->circuit->n_loads; i++) {
+        const gp_span span = flow->loads[i].legs;
+        const gp_phasor kva = flow->loads[i].leg_kva * (load_scale ? load_scale[i] : 1);
+        for (int leg = span.first; leg < span.first + span.count; leg++)
+            flow->base_kva[leg] += kva;
+    }
+}
+
+void gp_demand_set_points(gp_flow *flow, const double *point_kw, const double *point_kvar)
+{
+    for (int leg = 0; leg < flow->leg_count; leg++)
+        flow->legs[leg].kva = flow->base_kva[leg];
+    for (size_t i = 0; i < flow->point_count; i++) {
+        const gp_span span = flow->point_legs[i];
+        gp_phasor kva = gp_complex(point_kw ? point_kw[i] : 0, point_kvar ? point_kvar[i] : 0);
+        if (span.count > 1)
+            kva /= span.count;
+        for (int leg = span.first; leg < span.first + span.count; leg++)
+            flow->legs[leg].kva += kva;
+    }
+}
+
+static bool jumps(const Gp__Feeder__LoadLaw *law)
+{
+    return law->p_exponent != law->edge_exponent || law->q_exponent != law->edge_exponent;
+}
+
+bool gp_demand_has_jumps(const gp_flow *flow)
+{
+    for (int leg = flow->constant_count; leg < flow->leg_count; leg++)
+        if (jumps(flow->laws[leg]))
+            return true;
+    return false;
+}
+
+/* An admittance as a share of the rated one, and its derivative by the square of the voltage. */
+typedef struct {
+    double share, slope;
+} response;
+
+static response power_law(double v_pu, double exponent)
+{
+    const double inverse_square = 1 / (v_pu * v_pu);
+    const double share = exponent == 0   ? inverse_square
+                         : exponent == 1 ? v_pu * inverse_square
+                         : exponent == 2 ? 1
+                                         : pow(v_pu, exponent - 2);
+    return (response){ share, (exponent / 2 - 1) * share * inverse_square };
+}
+
+static response out_of_band(const Gp__Feeder__LoadLaw *law, double v_pu)
+{
+    if (v_pu <= law->v_low_pu)
+        return (response){ 1, 0 };
+    if (v_pu > law->v_min_pu)
+        return (response){ power_law(law->v_max_pu, law->edge_exponent).share, 0 };
+
+    const double edge_current = law->v_min_pu * power_law(law->v_min_pu, law->edge_exponent).share;
+    const double rise = (edge_current - law->v_low_pu) / (law->v_min_pu - law->v_low_pu);
+    const double share = (law->v_low_pu + rise * (v_pu - law->v_low_pu)) / v_pu;
+    return (response){ share, (rise - share) / (2 * v_pu * v_pu) };
+}
+
+gp_draw gp_demand_draw(const gp_flow *flow, int leg, double kv_squared)
+{
+    const Gp__Feeder__LoadLaw *law = flow->laws[leg];
+    const gp_phasor kva = flow->legs[leg].kva;
+
+    if (!law) {
+        const double inverse = 1 / kv_squared;
+        return (gp_draw){ conj(kva) * inverse, conj(kva) * (-inverse * inverse) };
+    }
+    const double scale = 1 / (law->rated_kv * law->rated_kv), v_pu = sqrt(kv_squared * scale);
+    const double slack_pu = jumps(law) ? flow->band_slack_pu : 0;
+    response p, q;
+    if (v_pu > law->v_low_pu && v_pu > law->v_min_pu - slack_pu &&
+        v_pu <= law->v_max_pu + slack_pu) {
+        p = power_law(v_pu, law->p_exponent);
+        q = law->q_exponent == law->p_exponent ? p : power_law(v_pu, law->q_exponent);
+    } else {
+        p = q = out_of_band(law, v_pu);
+    }
+    return (gp_draw){ gp_complex(creal(kva) * p.share, -cimag(kva) * q.share) * scale,
+                      gp_complex(creal(kva) * p.slope, -cimag(kva) * q.slope) * (scale * scale) };
+}
+
+void gp_demand_inject(gp_flow *flow)
+{
+    const gp_phasor *restrict found = flow->state.found;
+    gp_phasor *restrict given = flow->state.given;
+
+    for (int i = 0; i < flow->constant_count; i++) {
+        const gp_leg *leg = &flow->legs[i];
+        const gp_phasor kv = gp_leg_across(leg, found);
+        const gp_phasor current = gp_times(conj(leg->kva), kv) * (1 / gp_norm(kv));
+        given[leg->from] -= current;
+        if (leg->to)
+            given[leg->to] += current;
+    }
+    for (int i = flow->constant_count; i < flow->leg_count; i++) {
+        const gp_leg *leg = &flow->legs[i];
+        const gp_phasor kv = gp_leg_across(leg, found);
+        const gp_phasor current = gp_times(gp_demand_draw(flow, i, gp_norm(kv)).admittance, kv);
+        given[leg->from] -= current;
+        given[leg->to] += current;
+    }
+}

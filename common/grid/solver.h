@@ -1,0 +1,122 @@
+/* The inside of a power flow, for common/grid alone. */
+#ifndef GP_GRID_SOLVER_H
+#define GP_GRID_SOLVER_H
+
+#include "common/grid/flow.h"
+#include "common/grid/network.h"
+
+#define GP_FLOW_TOLERANCE_PU 1e-9
+
+/* Power drawn between two slots. */
+typedef struct {
+    int from, to;
+    gp_phasor kva;
+} gp_leg;
+
+/* Legs that lie side by side and share some power equally. */
+typedef struct {
+    int first, count;
+} gp_span;
+
+typedef struct {
+    gp_span legs;
+    gp_phasor leg_kva; /* nominal */
+} gp_load_wiring;
+
+typedef struct {
+    int from, to; /* slots */
+    double pu_per_kv;
+} gp_meter;
+
+struct gp_flow {
+    const gp_feeder *feeder;
+    gp_arena arena;
+    gp_network *network;
+    gp_state state;
+    bool is_warm; /* `state` holds a solution */
+    double source_pu;
+
+    /* First a constant-power leg for each node of the buses that need one, then the legs of loads
+     * that follow a law. */
+    gp_leg *legs;
+    int constant_count, leg_count;
+    const Gp__Feeder__LoadLaw **laws; /* per leg */
+    gp_phasor *base_kva;              /* per leg: the loads' part */
+    gp_load_wiring *loads;
+    gp_span *point_legs, *point_nodes;
+    size_t point_count;
+    double band_slack_pu; /* widens the band of laws that jump at its edges */
+
+    int *held_legs;
+    double *held_kvar;            /* drawn */
+    gp_phasor **held_sensitivity; /* the adjoint of each held voltage */
+    bool are_held_sensitivities_fresh;
+
+    gp_meter *meters; /* per node */
+    double *vm_pu;
+    bool is_vm_fresh;
+    gp_state adjoint;
+    gp_phasor *seed, *seed_emf;
+};
+
+static inline gp_phasor gp_leg_across(const gp_leg *leg, const gp_phasor *by_slot)
+{
+    return by_slot[leg->from] - by_slot[leg->to];
+}
+
+/* demand.c */
+
+/* A leg draws admittance * V, in A. `slope` is the admittance's derivative by |V|^2. */
+typedef struct {
+    gp_phasor admittance, slope;
+} gp_draw;
+
+void gp_demand_wire(gp_flow *flow, Gp__Point *const *points);
+void gp_demand_set_points(gp_flow *flow, const double *point_kw, const double *point_kvar);
+gp_draw gp_demand_draw(const gp_flow *flow, int leg, double kv_squared);
+/* Takes from state.given what the legs draw at the voltages in state.found. */
+void gp_demand_inject(gp_flow *flow);
+bool gp_demand_has_jumps(const gp_flow *flow);
+
+/* flow.c */
+
+/* Iterates to the solution with the legs' power as it stands. */
+bool gp_flow_iterate(gp_flow *flow);
+
+/* Watches an iteration's changes. Zero-initialise to start. */
+typedef struct {
+    int iterations, since_best;
+    double best;
+} gp_progress;
+
+bool gp_progress_is_hopeless(gp_progress *progress, double change);
+
+/* results.c */
+
+/* From the node to what its meter returns to, in kV. */
+static inline gp_phasor gp_flow_metered(const gp_flow *flow, int node)
+{
+    const gp_meter *meter = &flow->meters[node];
+    return flow->state.found[meter->from] - flow->state.found[meter->to];
+}
+
+gp_phasor gp_flow_source_kva(const gp_flow *flow);
+
+/* gradient.c */
+
+/* Leaves in adjoint.found the quantity's derivative by the current injected at each slot, were the
+ * held buses to keep their reactive power. */
+void gp_adjoint_solve(gp_flow *flow, gp_quantity quantity);
+/* The derivative by `kva` more on a constant-power leg. */
+double gp_adjoint_by_leg(const gp_flow *flow, const gp_phasor *adjoint, int leg, gp_phasor kva);
+
+/* held.c */
+
+/* Iterates, and adjusts the held buses' reactive power until they are at their voltages. */
+bool gp_held_solve(gp_flow *flow);
+/* Fills held_sensitivity for the present solution, and overwrites the adjoint to do so. */
+void gp_held_find_sensitivities(gp_flow *flow);
+/* Adds to adjoint.found the effect of the held buses' answer to a change. */
+void gp_held_correct_adjoint(gp_flow *flow);
+
+#endif
