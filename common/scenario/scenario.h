@@ -28,11 +28,21 @@ typedef struct {
     struct gp_scenario_origins *origins;
 } gp_scenario;
 
+/* A file that is already in memory. */
+typedef struct {
+    const char *path;
+    const void *bytes;
+    size_t length;
+} gp_memory_file;
+
 typedef struct {
     const char *const *overrides; /* KEY=VALUE, as --set takes them */
     size_t override_count;
     const gp_setting_spec *const *tables; /* settings beyond the common ones */
     size_t table_count;
+    /* If there are any, the scenario and its tables are read from these and not from disk. */
+    const gp_memory_file *files;
+    size_t file_count;
 } gp_scenario_options;
 
 /* Reports every fault it can find. NULL if any is an error; else the caller frees. */

@@ -25,7 +25,7 @@ typedef struct {
     gp_setting_type type;
     const char *preset;  /* the default, as a user would write it; NULL leaves it unset */
     double least, most;  /* for numbers, inclusive; durations in seconds */
-    const char *choices; /* for GP_CHOICE, as in "scaled|paper" */
+    const char *choices; /* as in "scaled|paper"; for a number, words that stand for 0 */
     unsigned audience;   /* the roles whose bundles hold it; with a `*`, only those it concerns */
 } gp_setting_spec;
 

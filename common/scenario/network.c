@@ -1,0 +1,187 @@
+/* The scenario's feeder, from tables or from another program's model. */
+#include "common/base/words.h"
+#include "common/grid/build.h"
+#include "common/scenario/clock.h"
+#include "common/scenario/time_series.h"
+
+#include <math.h>
+#include <string.h>
+#include <time.h>
+
+typedef struct {
+    gp_loader *loader;
+    gp_feeder_draft *draft; /* NULL after a fault that leaves the feeder's shape unknown */
+    gp_names profiles;      /* those the draft has */
+} building;
+
+static double number_or(double value, double stand_in)
+{
+    return isnan(value) ? stand_in : value;
+}
+
+static bool require_key(gp_loader *loader, const char *key, const char *example)
+{
+    if (!gp_loader_node(loader, key))
+        GP_KEY_FAULT(loader, "feeder.lines.file", "feeder.lines needs %s; add it, as in %s", key,
+                     example);
+    return gp_setting_find(loader->scenario->settings, key) != NULL;
+}
+
+/* A line with a bad number is still added, or all beyond it would be reported as an island. */
+static bool add_line(building *in, gp_sheet *sheet)
+{
+    enum { FROM, TO, R_OHM, X_OHM, LIMIT_KW };
+    const char *from = gp_sheet_name(sheet, FROM, NULL), *to = gp_sheet_name(sheet, TO, NULL);
+    const double r_ohm = gp_sheet_number(sheet, R_OHM, GP_NOT_NEGATIVE);
+    const double x_ohm = gp_sheet_number(sheet, X_OHM, GP_NOT_NEGATIVE);
+    const double limit_kw = gp_sheet_number_or(sheet, LIMIT_KW, GP_POSITIVE, INFINITY);
+
+    if (!from || !to)
+        return false;
+    gp_names_add(&in->loader->line_buses, from);
+    gp_names_add(&in->loader->line_buses, to);
+    if (in->draft)
+        gp_draft_add_line(in->draft, from, to, number_or(r_ohm, 1), number_or(x_ohm, 1),
+                          number_or(limit_kw, INFINITY), gp_sheet_place(sheet));
+    return true;
+}
+
+static void draft_from_lines(building *in)
+{
+    static const char *const names[] = { "from", "to", "r_ohm", "x_ohm", "limit_kw" };
+    const gp_layout layout = {
+        .key = "feeder.lines", .names = names, .count = GP_COUNT(names), .required_count = 4
+    };
+    gp_loader *loader = in->loader;
+    const Gp__Settings *settings = loader->scenario->settings;
+
+    require_key(loader, "feeder.nominal_kv", "`nominal_kv: 0.4` (line to line)");
+    if (require_key(loader, "feeder.source.bus", "`source: {bus: \"1\"}`"))
+        in->draft = gp_draft_new(gp_setting_number_or(settings, "feeder.nominal_kv", 1),
+                                 gp_setting_text(settings, "feeder.source.bus"),
+                                 gp_scenario_place(loader->scenario, "feeder.source.bus"));
+
+    gp_sheet sheet;
+    bool whole = gp_sheet_open(&sheet, loader, layout);
+    for (size_t row = 0; sheet.open && row < sheet.row_count; row++) {
+        gp_sheet_select(&sheet, row);
+        whole = add_line(in, &sheet) && whole;
+    }
+    gp_sheet_close(&sheet);
+    if (!whole) {
+        gp_draft_free(&in->draft);
+        gp_names_free(&loader->line_buses);
+    }
+}
+
+static void draft_from_model(building *in, const char *key)
+{
+    static const char *const needless[] = { "feeder.nominal_kv", "feeder.source.bus" };
+    gp_loader *loader = in->loader;
+    const Gp__Setting *path = gp_setting_find(loader->scenario->settings, key);
+
+    for (size_t i = 0; i < GP_COUNT(needless); i++)
+        if (gp_loader_node(loader, needless[i]))
+            gp_warn(loader->faults, gp_scenario_place(loader->scenario, needless[i]),
+                    "%s is ignored, since the file of %s gives it; remove it", needless[i], key);
+    if (path)
+        GP_KEY_FAULT(loader, key, "%s cannot be read; give feeder.lines", key);
+}
+
+static void begin_draft(building *in)
+{
+    static const char *const kinds[] = { "feeder.lines.file", "feeder.matpower", "feeder.opendss" };
+    gp_loader *loader = in->loader;
+    const char *kind = NULL;
+
+    for (size_t i = 0; i < GP_COUNT(kinds); i++) {
+        if (!gp_loader_node(loader, kinds[i]))
+            continue;
+        if (kind) {
+            GP_KEY_FAULT(loader, kinds[i],
+                         "%s and %s both give the feeder; remove one, or set it to null", kind,
+                         kinds[i]);
+            return;
+        }
+        kind = kinds[i];
+    }
+    if (!kind)
+        GP_KEY_FAULT(loader, "feeder",
+                     "there is no feeder; give feeder.lines, feeder.matpower or feeder.opendss");
+    else if (kind == kinds[0])
+        draft_from_lines(in);
+    else
+        draft_from_model(in, kind);
+}
+
+/* Gives the draft a profile. Returns its name, or NULL if it cannot be had. */
+static const char *use_profile(building *in, const char *name, gp_place place)
+{
+    const Gp__Series *profile = gp_profile(in->loader, name, place);
+    if (profile && in->draft && gp_names_find(&in->profiles, name) < 0) {
+        gp_names_add(&in->profiles, name);
+        gp_draft_add_profile(in->draft, profile);
+    }
+    return profile ? name : NULL;
+}
+
+static void add_loads(building *in)
+{
+    enum { BUS, P_KW, Q_KVAR, PROFILE, PHASE };
+    static const char *const names[] = { "bus", "p_kw", "q_kvar", "profile", "phase" };
+    const gp_layout layout = {
+        .key = "feeder.loads", .names = names, .count = GP_COUNT(names), .required_count = 3
+    };
+    gp_sheet sheet;
+
+    gp_sheet_open(&sheet, in->loader, layout);
+    for (size_t row = 0; sheet.open && row < sheet.row_count; row++) {
+        if (!gp_sheet_select(&sheet, row))
+            continue;
+        const gp_place place = gp_sheet_place(&sheet);
+        const char *bus = gp_sheet_name(&sheet, BUS, NULL);
+        const double p_kw = gp_sheet_number(&sheet, P_KW, GP_ANY_VALUE);
+        const double q_kvar = gp_sheet_number(&sheet, Q_KVAR, GP_ANY_VALUE);
+        const int phase = gp_sheet_phase(&sheet, PHASE);
+        const char *profile = gp_sheet_name(&sheet, PROFILE, "");
+
+        profile = profile && *profile ? use_profile(in, profile, place) : NULL;
+        if (bus && in->draft)
+            gp_draft_add_load(in->draft, bus, phase, number_or(p_kw, 0), number_or(q_kvar, 0),
+                              profile, place);
+    }
+    gp_sheet_close(&sheet);
+}
+
+static void set_start(gp_feeder_draft *draft, const Gp__Clock *clock)
+{
+    const time_t local = (time_t)(clock->start_unix_s + (int64_t)clock->utc_offset_s->value[0]);
+    const double since_midnight_s = gp_clock_since_midnight_s(clock, 0);
+    struct tm date = { 0 };
+
+    gmtime_r(&local, &date);
+    gp_draft_set_start(draft, since_midnight_s,
+                       (double)date.tm_yday * GP_SECONDS_PER_DAY + since_midnight_s);
+}
+
+void gp_load_feeder(gp_loader *loader)
+{
+    gp_scenario *scenario = loader->scenario;
+    const Gp__Setting *source = gp_setting_find(scenario->settings, "feeder.source.voltage_pu");
+    const Gp__Setting *usual = gp_setting_find(scenario->settings, "feeder.default_profile");
+    const gp_place usual_place = gp_scenario_place(scenario, "feeder.default_profile");
+    building in = { .loader = loader };
+
+    begin_draft(&in);
+    add_loads(&in);
+    if (usual && use_profile(&in, usual->text, usual_place) && in.draft)
+        gp_draft_set_default_profile(in.draft, usual->text, usual_place);
+    if (in.draft) {
+        if (source)
+            gp_draft_set_source_pu(in.draft, source->number);
+        if (scenario->clock)
+            set_start(in.draft, scenario->clock);
+        scenario->feeder = gp_draft_finish(&in.draft, loader->faults);
+    }
+    gp_names_free(&in.profiles);
+}

@@ -1,0 +1,418 @@
+#include "common/scenario/roster.h"
+
+#include "common/base/numbers.h"
+#include "common/base/words.h"
+#include "common/scenario/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { PHASE_CHOICES = 4, MOST_WARNINGS_OF_A_KIND = 5, MOST_SUGGESTIONS = 50 };
+
+typedef struct {
+    Gp__Role role;
+    uint32_t socket; /* its number, if it is one */
+    gp_place place;
+} agent;
+
+typedef struct {
+    Gp__Device *device;
+    gp_place place;
+} entry;
+
+struct gp_roster {
+    gp_names agent_names, device_ids;
+    agent *agents;
+    entry *entries; /* by the numbers of device_ids */
+    size_t entry_count;
+    uint32_t *point_of; /* by bus and phase: a point's number plus one, or 0 */
+    size_t dropped_count, cut_count;
+    size_t errors_before;
+    bool whole; /* no fault can have left an agent out */
+    bool warned_of_phases;
+};
+
+static const char *bus_name(const gp_loader *loader, int bus)
+{
+    const gp_feeder *feeder = loader->scenario->feeder;
+    return feeder ? gp_feeder_bus_name(feeder, bus) : loader->line_buses.names[bus];
+}
+
+static size_t bus_count(const gp_loader *loader)
+{
+    const gp_feeder *feeder = loader->scenario->feeder;
+    return feeder ? gp_feeder_bus_count(feeder) : loader->line_buses.count;
+}
+
+static const char *nearest_bus(const gp_loader *loader, const char *name)
+{
+    const char **names = GP_NEW(const char *, bus_count(loader));
+    for (size_t bus = 0; bus < bus_count(loader); bus++)
+        names[bus] = bus_name(loader, (int)bus);
+    const char *nearest = gp_nearest_name(name, names, bus_count(loader));
+    free(names);
+    return nearest;
+}
+
+int gp_sheet_bus(gp_sheet *sheet, int column)
+{
+    const gp_loader *loader = sheet->loader;
+    const gp_feeder *feeder = loader->scenario->feeder;
+    const char *name = gp_sheet_name(sheet, column, NULL);
+    if (!name || bus_count(loader) == 0)
+        return -1;
+
+    const int bus =
+        feeder ? gp_feeder_find_bus(feeder, name) : gp_names_find(&loader->line_buses, name);
+    if (bus < 0) {
+        const bool shown = sheet->lenient ? sheet->row < MOST_SUGGESTIONS
+                                          : loader->faults->error_count < MOST_SUGGESTIONS;
+        const char *nearest = shown ? nearest_bus(loader, name) : NULL;
+        gp_sheet_fault(sheet, column, "is not a bus of the feeder; name one that is, such as %s",
+                       GP_SHOW(nearest ? nearest : bus_name(loader, (int)bus_count(loader) - 1)));
+    }
+    return bus;
+}
+
+static const char *role_name(Gp__Role role)
+{
+    return role == GP__ROLE__ROLE_SOCKET      ? "a socket"
+           : role == GP__ROLE__ROLE_MICROGRID ? "a microgrid"
+                                              : "an aggregator";
+}
+
+static agent *add_agent(struct gp_roster *roster, const char *name, Gp__Role role, gp_place place)
+{
+    size_t count = roster->agent_names.count;
+    const size_t number = (size_t)gp_names_add(&roster->agent_names, name);
+    if (number == count)
+        *GP_APPEND(roster->agents, count) = (agent){ .role = role, .place = place };
+    return &roster->agents[number];
+}
+
+static bool claim_name(gp_loader *loader, const char *name, Gp__Role role, gp_place place)
+{
+    if (!gp_is_name(name))
+        return gp_fault(loader->faults, place,
+                        "\"%s\" is over %d bytes, too long a name for %s; give it a shorter one",
+                        GP_SHOW(name), GP_LONGEST_NAME, role_name(role));
+    const agent *holder = add_agent(loader->roster, name, role, place);
+    if (holder->role == role)
+        return true;
+    if (!holder->place.file)
+        return gp_fault(loader->faults, place, "the name \"%s\" is reserved; give %s another", name,
+                        role_name(role));
+    return gp_fault(loader->faults, place,
+                    "\"%s\" names %s here and %s at %s:%d; give each agent a name of its own", name,
+                    role_name(role), role_name(holder->role), holder->place.file,
+                    holder->place.line);
+}
+
+void gp_roster_open(gp_loader *loader)
+{
+    struct gp_roster *roster = GP_NEW(struct gp_roster, 1);
+    add_agent(roster, "plant", GP__ROLE__ROLE_PLANT, GP_NOWHERE);
+    add_agent(roster, "dso", GP__ROLE__ROLE_DSO, GP_NOWHERE);
+    add_agent(roster, "recorder", GP__ROLE__ROLE_RECORDER, GP_NOWHERE);
+    add_agent(roster, "operator", GP__ROLE__ROLE_OPERATOR, GP_NOWHERE);
+    roster->point_of = GP_NEW(uint32_t, PHASE_CHOICES * bus_count(loader));
+    roster->errors_before = loader->faults->error_count;
+    loader->roster = roster;
+}
+
+void gp_roster_close(gp_loader *loader)
+{
+    struct gp_roster *roster = loader->roster;
+    gp_names_free(&roster->agent_names);
+    gp_names_free(&roster->device_ids);
+    free(roster->agents);
+    free(roster->entries);
+    free(roster->point_of);
+    free(roster);
+    loader->roster = NULL;
+}
+
+static bool check_phase(gp_loader *loader, gp_seat *seat, gp_place place)
+{
+    const gp_feeder *feeder = loader->scenario->feeder;
+    if (!feeder || seat->phase == 0)
+        return true;
+    if (!gp_feeder_is_balanced(feeder))
+        return gp_feeder_find_node(feeder, seat->bus, seat->phase) >= 0 ||
+               gp_fault(loader->faults, place, "bus %s has no phase %d; give one that it has",
+                        GP_SHOW(bus_name(loader, seat->bus)), seat->phase);
+
+    if (!loader->roster->warned_of_phases)
+        gp_warn(loader->faults, place,
+                "phases are ignored, since this feeder is balanced; use an OpenDSS model to see "
+                "their effect");
+    loader->roster->warned_of_phases = true;
+    seat->phase = 0;
+    return true;
+}
+
+static uint32_t point_of(gp_loader *loader, gp_seat seat)
+{
+    gp_scenario *scenario = loader->scenario;
+    uint32_t *known = &loader->roster->point_of[PHASE_CHOICES * (size_t)seat.bus + seat.phase];
+
+    if (*known == 0) {
+        Gp__Point *point = GP_ARENA_NEW(loader->memory, Gp__Point, 1);
+        gp__point__init(point);
+        point->bus = (uint32_t)seat.bus;
+        point->phase = (uint32_t)seat.phase;
+        *GP_APPEND(scenario->points, scenario->point_count) = point;
+        *known = (uint32_t)scenario->point_count;
+    }
+    return *known - 1;
+}
+
+static char *listed_name(gp_names *names, const char *name)
+{
+    const int number = gp_names_add(names, name);
+    return (char *)names->names[number];
+}
+
+static bool add_socket(gp_loader *loader, gp_seat seat, gp_place place)
+{
+    gp_scenario *scenario = loader->scenario;
+    if (!claim_name(loader, seat.microgrid, GP__ROLE__ROLE_MICROGRID, place) ||
+        !claim_name(loader, seat.aggregator, GP__ROLE__ROLE_AGGREGATOR, place) ||
+        !claim_name(loader, seat.socket, GP__ROLE__ROLE_SOCKET, place))
+        return false;
+
+    Gp__Socket *socket = GP_ARENA_NEW(loader->memory, Gp__Socket, 1);
+    gp__socket__init(socket);
+    socket->name = gp_arena_strdup(loader->memory, seat.socket);
+    socket->point = point_of(loader, seat);
+    socket->microgrid = listed_name(&scenario->microgrids, seat.microgrid);
+    socket->aggregator = listed_name(&scenario->aggregators, seat.aggregator);
+    loader->roster->agents[gp_names_find(&loader->roster->agent_names, seat.socket)].socket =
+        (uint32_t)scenario->socket_count;
+    *GP_APPEND(scenario->sockets, scenario->socket_count) = socket;
+    return true;
+}
+
+static bool check_same_seat(gp_loader *loader, const agent *known, gp_seat seat, gp_place place)
+{
+    const Gp__Socket *socket = loader->scenario->sockets[known->socket];
+    const Gp__Point *point = loader->scenario->points[socket->point];
+    static const char *const phases[] = { "all", "1", "2", "3" };
+    const char *const facts[][3] = {
+        { "bus", bus_name(loader, seat.bus), bus_name(loader, (int)point->bus) },
+        { "phase", phases[seat.phase], phases[point->phase] },
+        { "microgrid", seat.microgrid, socket->microgrid },
+        { "aggregator", seat.aggregator, socket->aggregator },
+    };
+
+    for (size_t i = 0; i < GP_COUNT(facts); i++)
+        if (strcmp(facts[i][1], facts[i][2]) != 0)
+            return gp_fault(loader->faults, place,
+                            "socket %s has %s %s here and %s at %s:%d; give it the same in every "
+                            "row, or use two sockets",
+                            seat.socket, facts[i][0], GP_SHOW(facts[i][1]), GP_SHOW(facts[i][2]),
+                            known->place.file, known->place.line);
+    return true;
+}
+
+/* The socket's number, or -1. */
+static int take_seat(gp_loader *loader, gp_seat seat, gp_place place)
+{
+    struct gp_roster *roster = loader->roster;
+    if (!check_phase(loader, &seat, place))
+        return -1;
+    if (gp_roster_role(loader, seat.socket) != GP__ROLE__ROLE_SOCKET)
+        return add_socket(loader, seat, place) ? (int)loader->scenario->socket_count - 1 : -1;
+
+    const agent *known = &roster->agents[gp_names_find(&roster->agent_names, seat.socket)];
+    return check_same_seat(loader, known, seat, place) ? (int)known->socket : -1;
+}
+
+void gp_roster_add(gp_loader *loader, const Gp__Device *device, gp_seat seat, gp_place place)
+{
+    struct gp_roster *roster = loader->roster;
+    if (roster->entry_count == GP_MOST_DEVICES) {
+        gp_fault(loader->faults, place, "there are over %d devices; use fewer", GP_MOST_DEVICES);
+        return;
+    }
+    const size_t number = (size_t)gp_names_add(&roster->device_ids, device->id);
+    if (number < roster->entry_count) {
+        const gp_place first = roster->entries[number].place;
+        gp_fault(loader->faults, place, "id \"%s\" is also at %s:%d; give each device its own",
+                 device->id, first.file, first.line);
+        return;
+    }
+    *GP_APPEND(roster->entries, roster->entry_count) = (entry){ .place = place };
+    if (seat.bus < 0)
+        return;
+
+    char *microgrid = gp_format("mg-%s", bus_name(loader, seat.bus));
+    seat.socket = seat.socket && *seat.socket ? seat.socket : device->id;
+    seat.microgrid = seat.microgrid && *seat.microgrid ? seat.microgrid : microgrid;
+    seat.aggregator = seat.aggregator && *seat.aggregator ? seat.aggregator : "agg";
+    const int socket = take_seat(loader, seat, place);
+    free(microgrid);
+    if (socket < 0)
+        return;
+
+    Gp__Device *copy = gp_arena_copy(loader->memory, device, 1, sizeof *device);
+    copy->id = gp_arena_strdup(loader->memory, device->id);
+    copy->socket = (uint32_t)socket;
+    roster->entries[number].device = copy;
+}
+
+bool gp_roster_fit(gp_loader *loader, Gp__Device *device)
+{
+    if (device->unplugs_s <= 0 || device->arrival_s >= loader->end_s) {
+        loader->roster->dropped_count++;
+        return false;
+    }
+    if (device->arrival_s < 0) {
+        const double charged_kwh =
+            device->energy_kwh * -device->arrival_s / (device->departure_s - device->arrival_s);
+        if (device->battery_kwh > 0)
+            device->soc = gp_min(device->soc + charged_kwh / device->battery_kwh, 1);
+        device->energy_kwh -= charged_kwh;
+        device->arrival_s = 0;
+        loader->roster->cut_count++;
+    }
+    return true;
+}
+
+void gp_roster_report_fits(gp_loader *loader, const char *path, const char *plural)
+{
+    struct gp_roster *roster = loader->roster;
+    const Gp__Clock *clock = loader->scenario->clock;
+    const gp_place place = { path, 0 };
+
+    if (roster->dropped_count)
+        gp_warn(loader->faults, place,
+                "dropped the %s that lie wholly outside the run, %s to %s: %zu of them", plural,
+                gp_clock_label(clock, 0).text, gp_clock_label(clock, loader->end_s).text,
+                roster->dropped_count);
+    if (roster->cut_count)
+        gp_warn(loader->faults, place,
+                "%s that began before the run ask only for the share of their energy that goes "
+                "with the time they have left: %zu of them",
+                plural, roster->cut_count);
+    roster->dropped_count = roster->cut_count = 0;
+}
+
+static int compare_stays(const void *a, const void *b)
+{
+    const entry *left = a, *right = b;
+    if (left->device->socket != right->device->socket)
+        return left->device->socket < right->device->socket ? -1 : 1;
+    if (left->device->arrival_s != right->device->arrival_s)
+        return left->device->arrival_s < right->device->arrival_s ? -1 : 1;
+    return left->place.line - right->place.line;
+}
+
+static void check_overlaps(gp_loader *loader, entry *entries, size_t count)
+{
+    const gp_scenario *scenario = loader->scenario;
+    const entry *holder = NULL;
+
+    qsort(entries, count, sizeof *entries, compare_stays);
+    for (size_t i = 0; i < count; i++) {
+        const Gp__Device *device = entries[i].device;
+        const bool shared = holder && holder->device->socket == device->socket;
+        if (shared && device->arrival_s < holder->device->unplugs_s)
+            gp_fault(loader->faults, entries[i].place,
+                     "%s arrives at %s on socket %s, which %s (%s:%d) holds until %s; change a "
+                     "time, or give it another socket",
+                     device->id, gp_clock_label(scenario->clock, device->arrival_s).text,
+                     scenario->sockets[device->socket]->name, holder->device->id,
+                     holder->place.file, holder->place.line,
+                     gp_clock_label(scenario->clock, holder->device->unplugs_s).text);
+        if (!shared || device->unplugs_s > holder->device->unplugs_s)
+            holder = &entries[i];
+    }
+}
+
+static void warn_of_shortfalls(gp_loader *loader, const entry *entries, size_t count)
+{
+    const double min_kw = gp_setting_number(loader->scenario->settings, "chargers.min_kw");
+    size_t unfit = 0, weak = 0, overfull = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        const Gp__Device *device = entries[i].device;
+        const double stay_s = device->departure_s - device->arrival_s;
+        const double most_kwh = device->max_kw * stay_s / GP_SECONDS_PER_HOUR;
+        const double room_kwh = device->battery_kwh * (1 - device->soc);
+        const bool is_ev = device->kind == GP__DEVICE__KIND__EV;
+
+        if (device->kind != GP__DEVICE__KIND__FLEET && device->energy_kwh > most_kwh + 1e-6 &&
+            unfit++ < MOST_WARNINGS_OF_A_KIND)
+            gp_warn(loader->faults, entries[i].place,
+                    "%s asks for %g kWh, which cannot fit its stay: %g kW for %s gives %.4g kWh; "
+                    "lower energy_kwh or raise max_kw",
+                    device->id, device->energy_kwh, device->max_kw, gp_duration_label(stay_s).text,
+                    most_kwh);
+        if (is_ev && device->max_kw < min_kw && weak++ < MOST_WARNINGS_OF_A_KIND)
+            gp_warn(loader->faults, entries[i].place,
+                    "%s has max_kw %g, below chargers.min_kw %g; raise the one or lower the other",
+                    device->id, device->max_kw, min_kw);
+        if (is_ev && device->battery_kwh > 0 && device->energy_kwh > room_kwh + 1e-6 &&
+            overfull++ < MOST_WARNINGS_OF_A_KIND)
+            gp_warn(
+                loader->faults, entries[i].place,
+                "%s asks for %g kWh, and its battery has room for %.4g; lower energy_kwh or soc",
+                device->id, device->energy_kwh, room_kwh);
+    }
+
+    const size_t totals[] = { unfit, weak, overfull };
+    static const char *const kinds[] = { "ask for energy that cannot fit their stay",
+                                         "are rated below chargers.min_kw",
+                                         "ask for more than their battery has room for" };
+    for (size_t i = 0; i < GP_COUNT(totals); i++)
+        if (totals[i] > MOST_WARNINGS_OF_A_KIND)
+            gp_warn(loader->faults, (gp_place){ loader->scenario->path, 0 },
+                    "%zu devices in all %s", totals[i], kinds[i]);
+}
+
+void gp_roster_finish(gp_loader *loader)
+{
+    struct gp_roster *roster = loader->roster;
+    gp_scenario *scenario = loader->scenario;
+    entry *seated = GP_NEW(entry, roster->entry_count);
+
+    roster->whole =
+        scenario->clock && scenario->feeder && loader->faults->error_count == roster->errors_before;
+    scenario->devices = GP_NEW(Gp__Device *, roster->entry_count);
+    for (size_t i = 0; i < roster->entry_count; i++) {
+        if (!roster->entries[i].device)
+            continue;
+        seated[scenario->device_count] = roster->entries[i];
+        scenario->devices[scenario->device_count++] = roster->entries[i].device;
+    }
+    if (scenario->clock) {
+        warn_of_shortfalls(loader, seated, scenario->device_count);
+        check_overlaps(loader, seated, scenario->device_count);
+    }
+    free(seated);
+}
+
+const gp_names *gp_roster_agents(const gp_loader *loader)
+{
+    return &loader->roster->agent_names;
+}
+
+Gp__Role gp_roster_role(const gp_loader *loader, const char *name)
+{
+    const int number = gp_names_find(&loader->roster->agent_names, name);
+    return number < 0 ? GP__ROLE__ROLE_NONE : loader->roster->agents[number].role;
+}
+
+void gp_roster_refuse_agent(gp_loader *loader, const char *name, gp_place place)
+{
+    const gp_names *agents = &loader->roster->agent_names;
+    if (!loader->roster->whole)
+        return;
+    const char *nearest = loader->faults->error_count < MOST_SUGGESTIONS
+                              ? gp_nearest_name(name, agents->names, agents->count)
+                              : NULL;
+    gp_fault(loader->faults, place, "no agent matches \"%s\"; name one that exists, such as %s",
+             GP_SHOW(name), nearest ? nearest : agents->names[agents->count - 1]);
+}

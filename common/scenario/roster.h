@@ -1,0 +1,38 @@
+/* The scenario's devices, and the sockets, points and agents that they call into being. */
+#ifndef GP_SCENARIO_ROSTER_H
+#define GP_SCENARIO_ROSTER_H
+
+#include "common/scenario/sheet.h"
+
+enum { GP_MOST_DEVICES = 2000000 };
+
+/* Where a device plugs in. An empty name takes its default: the device's id, mg-BUS, agg. */
+typedef struct {
+    const char *socket, *microgrid, *aggregator;
+    int bus, phase;
+} gp_seat;
+
+void gp_roster_open(gp_loader *loader);
+/* Checks the devices against each other, and hands them to the scenario. */
+void gp_roster_finish(gp_loader *loader);
+void gp_roster_close(gp_loader *loader);
+
+/* Copies `device`, whose socket follows from `seat`. Faults are reported at `place`. */
+void gp_roster_add(gp_loader *loader, const Gp__Device *device, gp_seat seat, gp_place place);
+/* Fits a stay to the run. False if none of it is inside. One that began earlier starts with the
+ * run, and asks for the share of its energy that goes with the time it has left. */
+bool gp_roster_fit(gp_loader *loader, Gp__Device *device);
+/* Warns of the stays that were dropped or cut since the last call. */
+void gp_roster_report_fits(gp_loader *loader, const char *path, const char *plural);
+
+/* Every agent, in order of first mention. */
+const gp_names *gp_roster_agents(const gp_loader *loader);
+/* ROLE_NONE if there is no such agent. */
+Gp__Role gp_roster_role(const gp_loader *loader, const char *name);
+/* Reports that there is no such agent, unless an earlier fault may be the reason. */
+void gp_roster_refuse_agent(gp_loader *loader, const char *name, gp_place place);
+
+/* The bus that a cell names; -1 on a fault, or if the feeder could not be read. */
+int gp_sheet_bus(gp_sheet *sheet, int column);
+
+#endif

@@ -1,0 +1,156 @@
+#include "common/scenario/scenario.h"
+
+#include "common/base/file.h"
+#include "common/base/words.h"
+#include "common/scenario/roster.h"
+#include "common/scenario/time_series.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+bool gp_loader_read(gp_loader *loader, const char *path, gp_place named_at, size_t most_bytes,
+                    gp_buffer *bytes)
+{
+    const gp_scenario_options *options = loader->options;
+    gp_error error;
+
+    if (options->file_count == 0)
+        return gp_file_read(path, most_bytes, bytes, &error) ||
+               gp_fault(loader->faults, named_at, "%s", error.message);
+    for (size_t i = 0; i < options->file_count; i++) {
+        if (strcmp(options->files[i].path, path) == 0) {
+            gp_buffer_add(bytes, options->files[i].bytes, options->files[i].length);
+            return true;
+        }
+    }
+    return gp_fault(loader->faults, named_at, "%s: there is no such file; check the path", path);
+}
+
+static void check_agent_key(gp_loader *loader, const char *key)
+{
+    const gp_setting_spec *spec = gp_scenario_spec(loader->scenario, key);
+    char *name = gp_key_takes_list(spec) ? NULL : gp_key_wildcard(spec, key);
+    if (!name)
+        return;
+
+    const gp_place place = gp_scenario_place(loader->scenario, key);
+    const unsigned role = 1U << gp_roster_role(loader, name);
+    const unsigned spokes = GP_FOR(SOCKET) | GP_FOR(MICROGRID) | GP_FOR(AGGREGATOR);
+    if (role == GP_FOR(NONE))
+        gp_roster_refuse_agent(loader, name, place);
+    else if (strstr(spec->key, "microgrids.*") && role != GP_FOR(MICROGRID))
+        gp_fault(loader->faults, place, "%s is not a microgrid; name one in %s", name, spec->key);
+    else if (strstr(spec->key, "links.*") && !(role & spokes))
+        gp_fault(loader->faults, place,
+                 "no link goes by the name %s; name the socket, microgrid or aggregator at its far "
+                 "end",
+                 name);
+    free(name);
+}
+
+static void check_agent_keys(gp_loader *loader)
+{
+    const Gp__Settings *settings = loader->scenario->settings;
+    for (size_t i = 0; i < settings->n_entries; i++)
+        check_agent_key(loader, settings->entries[i]->key);
+}
+
+static void check_files_named(gp_loader *loader)
+{
+    static const char *const tables[] = {
+        "feeder.lines", "feeder.loads", "profiles",   "prices",
+        "sessions",     "fleets",       "generators", "appliances"
+    };
+    const bool synthetic = gp_loader_key_under(loader, "sessions.synthetic");
+
+    for (size_t i = 0; i < GP_COUNT(tables); i++) {
+        const char *given = gp_loader_key_under(loader, tables[i]);
+        char *file = gp_format("%s.file", tables[i]);
+        if (given && !gp_loader_node(loader, file) &&
+            !(synthetic && strcmp(tables[i], "sessions") == 0))
+            GP_KEY_FAULT(loader, given, "%s has no file to apply to; give %s", given, file);
+        free(file);
+    }
+}
+
+static void load_parts(gp_loader *loader)
+{
+    gp_load_settings(loader);
+    check_files_named(loader);
+    gp_load_clock(loader);
+    gp_profiles_open(loader);
+    gp_load_feeder(loader);
+    gp_load_prices(loader);
+
+    gp_roster_open(loader);
+    gp_load_sessions(loader);
+    gp_load_synthetic_sessions(loader);
+    gp_load_appliances(loader);
+    gp_load_fleets(loader);
+    gp_load_generators(loader);
+    gp_roster_finish(loader);
+
+    check_agent_keys(loader);
+    gp_load_events(loader);
+    gp_roster_close(loader);
+    gp_profiles_close(loader);
+}
+
+gp_scenario *gp_scenario_load(const char *path, const gp_scenario_options *options,
+                              gp_faults *faults)
+{
+    static const gp_scenario_options none = { 0 };
+    const size_t errors_before = faults->error_count;
+    gp_scenario *scenario = GP_NEW(gp_scenario, 1);
+    gp_loader loader = { .scenario = scenario,
+                         .options = options ? options : &none,
+                         .faults = faults,
+                         .memory = &scenario->memory };
+
+    scenario->path = gp_arena_strdup(&scenario->memory, path);
+    scenario->origins = GP_NEW(struct gp_scenario_origins, 1);
+    scenario->origins->keys = gp_keys_new(loader.options->tables, loader.options->table_count);
+    if (gp_load_keys(&loader))
+        load_parts(&loader);
+
+    gp_zone_free(&loader.zone);
+    gp_names_free(&loader.line_buses);
+    if (faults->error_count > errors_before)
+        gp_scenario_free(&scenario);
+    return scenario;
+}
+
+void gp_scenario_free(gp_scenario **scenario)
+{
+    gp_scenario *own = *scenario;
+    if (!own)
+        return;
+    gp_feeder_free(&own->feeder);
+    free(own->points);
+    free(own->sockets);
+    free(own->devices);
+    free(own->events);
+    gp_names_free(&own->microgrids);
+    gp_names_free(&own->aggregators);
+    gp_keys_free(&own->origins->keys);
+    gp_names_free(&own->origins->given);
+    free(own->origins->nodes);
+    free(own->origins);
+    gp_arena_free(&own->memory);
+    free(own);
+    *scenario = NULL;
+}
+
+gp_place gp_scenario_place(const gp_scenario *scenario, const char *key)
+{
+    const struct gp_scenario_origins *origins = scenario->origins;
+    const int number = gp_names_find(&origins->given, key);
+    if (number >= 0 && origins->nodes[number])
+        return origins->nodes[number]->place;
+    return (gp_place){ scenario->path, 0 };
+}
+
+const gp_setting_spec *gp_scenario_spec(const gp_scenario *scenario, const char *key)
+{
+    return gp_keys_find(&scenario->origins->keys, key);
+}

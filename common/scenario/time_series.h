@@ -1,0 +1,18 @@
+/* Prices and profiles: tables with a time in each row. */
+#ifndef GP_SCENARIO_TIME_SERIES_H
+#define GP_SCENARIO_TIME_SERIES_H
+
+#include "common/scenario/sheet.h"
+
+void gp_load_prices(gp_loader *loader);
+
+/* Reads the table's times. A column is read when it is first asked for, so others may hold text. */
+void gp_profiles_open(gp_loader *loader);
+void gp_profiles_close(gp_loader *loader);
+/* A profile over the run, in the scenario's memory. NULL, with a fault, if it cannot be had. */
+Gp__Series *gp_profile(gp_loader *loader, const char *name, gp_place wanted_at);
+
+/* In the scenario's memory, with room for `count` values. */
+Gp__Series *gp_series_new(gp_loader *loader, const char *name, size_t count);
+
+#endif

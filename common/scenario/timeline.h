@@ -1,0 +1,34 @@
+/* From the times that users write to seconds from the start of the run. All need the clock. */
+#ifndef GP_SCENARIO_TIMELINE_H
+#define GP_SCENARIO_TIMELINE_H
+
+#include "common/scenario/loader.h"
+
+/* How one file's dates lie against the run. */
+typedef struct {
+    const gp_zone *zone;  /* of times that carry no offset */
+    double origin_unix_s; /* the instant that plays at the run's start; NAN if none does */
+} gp_timeline;
+
+/* `zone` is for a date that carries no offset. */
+gp_instants gp_stamp_instants(const gp_zone *zone, const gp_stamp *stamp);
+/* The run's own. */
+gp_timeline gp_run_timeline(const gp_loader *loader);
+/* The instant at which `day` shows the clock time that the run starts at. */
+double gp_origin_on_day(const gp_loader *loader, int64_t day);
+
+/* A clock time is its first occurrence from the run's start. NAN for a date that has no origin. */
+double gp_time_s(const gp_loader *loader, gp_timeline timeline, const gp_stamp *stamp);
+/* The same for the end of something that began at `from_s`: the run's own starting time means a day
+ * later, and a time that occurs twice is the later one if it has to be. */
+double gp_end_time_s(const gp_loader *loader, gp_timeline timeline, const gp_stamp *stamp,
+                     double from_s);
+/* When the local clock shows `clock_s`, `days` after the date that the run starts on. */
+double gp_local_time_s(const gp_loader *loader, int64_t days, double clock_s);
+
+/* These read the scenario's own values, and report faults. Messages call the value `name`. */
+bool gp_read_stamp(gp_loader *loader, const char *name, const gp_yaml *node, gp_stamp *stamp);
+bool gp_read_date(gp_loader *loader, const char *name, const gp_yaml *node, gp_stamp *stamp);
+bool gp_read_zone(gp_loader *loader, const char *name, const gp_yaml *node, gp_zone *zone);
+
+#endif
