@@ -61,16 +61,21 @@ static bool read_table(const reader *in, const char *name, size_t columns, unsig
     const gp_matrix *found = field(in, name);
 
     if (!found || !found->rows)
-        return gp_fault(in->faults, in->file, "the file sets no mpc.%s; a MATPOWER case needs "
-                        "baseMVA, bus, gen and branch", name);
+        return gp_fault(in->faults, in->file,
+                        "the file sets no mpc.%s; a MATPOWER case needs "
+                        "baseMVA, bus, gen and branch",
+                        name);
     *table = *found;
     if (table->columns < columns)
-        return gp_fault(in->faults, place_of(in, table, 0), "mpc.%s has %zu columns; it needs at "
-                        "least %zu", name, table->columns, columns);
+        return gp_fault(in->faults, place_of(in, table, 0),
+                        "mpc.%s has %zu columns; it needs at "
+                        "least %zu",
+                        name, table->columns, columns);
     for (size_t row = 0; row < table->rows; row++)
         for (size_t column = 0; column < columns; column++)
             if (!isfinite(row_of(table, row)[column]) && !(unbounded >> column & 1))
-                return gp_fault(in->faults, place_of(in, table, row), "column %zu of mpc.%s comes "
+                return gp_fault(in->faults, place_of(in, table, row),
+                                "column %zu of mpc.%s comes "
                                 "to %g; give a finite number, and check what it is divided by",
                                 column + 1, name, row_of(table, row)[column]);
     return true;
@@ -81,7 +86,8 @@ static bool read_tables(reader *in)
     const gp_matrix *dc_lines = field(in, "dcline");
     gp_matrix base;
 
-    if (!read_table(in, "baseMVA", 1, 0, &base) || !read_table(in, "bus", BUS_COLUMNS, 0, &in->bus) ||
+    if (!read_table(in, "baseMVA", 1, 0, &base) ||
+        !read_table(in, "bus", BUS_COLUMNS, 0, &in->bus) ||
         !read_table(in, "gen", GEN_COLUMNS, 1U << QMAX | 1U << QMIN | 1U << MBASE, &in->gen) ||
         !read_table(in, "branch", BRANCH_COLUMNS, 1U << RATE_A | 1U << RATE_B | 1U << RATE_C,
                     &in->branch))
@@ -174,7 +180,8 @@ static gp_element *join(reader *in, const case_bus *from, const case_bus *to, gp
     if (tap == 1 && from->base_kv == to->base_kv) {
         gp_draft_coil(in->draft, element, 0, from_end, to_end, 1);
     } else {
-        gp_draft_coil(in->draft, element, 0, from_end, GP_GROUND, to->base_kv / from->base_kv / tap);
+        gp_draft_coil(in->draft, element, 0, from_end, GP_GROUND,
+                      to->base_kv / from->base_kv / tap);
         gp_draft_coil(in->draft, element, 0, to_end, GP_GROUND, -1);
         element->rated_kv = to->base_kv;
     }
@@ -194,7 +201,8 @@ static bool add_heads(reader *in)
             continue;
         if (first) {
             join(in, first, bus,
-                 gp_polar(first->held_pu / bus->held_pu, first->row[VA] - bus->row[VA]), bus->place);
+                 gp_polar(first->held_pu / bus->held_pu, first->row[VA] - bus->row[VA]),
+                 bus->place);
             continue;
         }
         first = bus;
@@ -204,7 +212,8 @@ static bool add_heads(reader *in)
         gp_draft_coil(in->draft, gp_draft_element(in->draft, 1, bus->place), 0,
                       gp_terminal(bus->number, 1), GP_GROUND, 1);
     }
-    return first || gp_fault(in->faults, place_of(in, &in->bus, 0), "no bus is of type 3 with a "
+    return first || gp_fault(in->faults, place_of(in, &in->bus, 0),
+                             "no bus is of type 3 with a "
                              "generator in service; give the feeder's head both");
 }
 
@@ -217,8 +226,10 @@ static void add_held_buses(reader *in)
         if (bus->row[BUS_TYPE] != PV || !bus->has_generator)
             continue;
         if (circuit->n_held_buses == GP_MOST_HELD_BUSES) {
-            gp_fault(in->faults, bus->place, "a feeder may have %d PV buses, and this is one more; "
-                     "make some of them type 1", GP_MOST_HELD_BUSES);
+            gp_fault(in->faults, bus->place,
+                     "a feeder may have %d PV buses, and this is one more; "
+                     "make some of them type 1",
+                     GP_MOST_HELD_BUSES);
             return;
         }
         Gp__Feeder__HeldBus *held = GP_ARENA_NEW(&in->draft->arena, Gp__Feeder__HeldBus, 1);
@@ -249,7 +260,8 @@ static void read_branch(reader *in, size_t index)
     }
     gp_element *element = join(in, from, to, gp_polar(ratio, row[SHIFT]), place);
     gp_element_set_ohm(element, 0, 0,
-                       gp_complex(row[BR_R], row[BR_X]) * (to->base_kv * to->base_kv / in->base_mva));
+                       gp_complex(row[BR_R], row[BR_X]) *
+                           (to->base_kv * to->base_kv / in->base_mva));
     if (row[RATE_A] > 0)
         element->limit_kw = KILO * row[RATE_A];
     add_charging(in, from, row[BR_B] / (2 * ratio * ratio));

@@ -144,8 +144,10 @@ static void read_row(gp_script *script, literal *matrix)
         return;
     const size_t width = (matrix->count - start) / (height ? height : 1);
     if (matrix->rows && width != matrix->columns)
-        gp_script_fail(script, "this row has %zu numbers and those above have %zu; give every row "
-                       "the same, with points and not commas for decimals", width, matrix->columns);
+        gp_script_fail(script,
+                       "this row has %zu numbers and those above have %zu; give every row "
+                       "the same, with points and not commas for decimals",
+                       width, matrix->columns);
     matrix->columns = width;
     for (size_t i = 0; i < height; i++)
         *GP_APPEND(matrix->lines, matrix->rows) = line;

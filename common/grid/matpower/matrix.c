@@ -101,13 +101,16 @@ gp_matrix gp_matrix_combine(gp_script *script, const char *symbol, gp_matrix lef
     if ((*symbol == '*' && !is_left_scalar && !is_right_scalar) ||
         (*symbol == '/' && !is_right_scalar) ||
         (*symbol == '^' && !(is_left_scalar && is_right_scalar)))
-        return gp_script_fail(script, "\"%s\" on whole matrices is not supported; use \".%s\" to "
-                              "work cell by cell", symbol, symbol);
+        return gp_script_fail(script,
+                              "\"%s\" on whole matrices is not supported; use \".%s\" to "
+                              "work cell by cell",
+                              symbol, symbol);
     if ((left.rows != right.rows && left.rows != 1 && right.rows != 1) ||
         (left.columns != right.columns && left.columns != 1 && right.columns != 1))
-        return gp_script_fail(script, "\"%s\" joins a %zu by %zu matrix and a %zu by %zu one; give "
-                              "them one size", symbol, left.rows, left.columns, right.rows,
-                              right.columns);
+        return gp_script_fail(script,
+                              "\"%s\" joins a %zu by %zu matrix and a %zu by %zu one; give "
+                              "them one size",
+                              symbol, left.rows, left.columns, right.rows, right.columns);
 
     gp_matrix result = gp_matrix_new(script, left.rows == 1 ? right.rows : left.rows,
                                      left.columns == 1 ? right.columns : left.columns);
@@ -128,9 +131,9 @@ static const struct {
 static const struct {
     const char *name;
     double (*apply)(double);
-} functions[] = { { "abs", fabs },  { "sqrt", sqrt },   { "exp", exp },     { "log", log },
-                  { "sin", sin },   { "cos", cos },     { "tan", tan },     { "asin", asin },
-                  { "acos", acos }, { "atan", atan },   { "round", round }, { "floor", floor },
+} functions[] = { { "abs", fabs },  { "sqrt", sqrt },  { "exp", exp },     { "log", log },
+                  { "sin", sin },   { "cos", cos },    { "tan", tan },     { "asin", asin },
+                  { "acos", acos }, { "atan", atan },  { "round", round }, { "floor", floor },
                   { "ceil", ceil }, { "log10", log10 } };
 
 gp_matrix gp_matrix_call(gp_script *script, const char *name, const gp_matrix *arguments,
@@ -155,6 +158,8 @@ gp_matrix gp_matrix_call(gp_script *script, const char *name, const gp_matrix *a
         if ((!strcmp(name, "zeros") || !strcmp(name, "ones")) && gp_matrix_size(first) == 1)
             return filled(script, to_count(first.cells[0]), second, *name == 'o');
     }
-    return gp_script_fail(script, "\"%s\" is neither set above nor a supported function; define it, "
-                          "or load the case in MATPOWER and write it out with savecase", name);
+    return gp_script_fail(script,
+                          "\"%s\" is neither set above nor a supported function; define it, "
+                          "or load the case in MATPOWER and write it out with savecase",
+                          name);
 }

@@ -27,9 +27,10 @@ gp_matrix gp_script_unexpected(gp_script *script, const char *wanted)
 
     while (length < LONGEST_QUOTE && isprint((unsigned char)script->at[length]))
         length++;
-    return gp_script_fail(script, "expected %s at \"%.*s\"; a case file may hold only assignments "
-                          "of arithmetic, as MATPOWER's savecase writes them", wanted, length,
-                          script->at);
+    return gp_script_fail(script,
+                          "expected %s at \"%.*s\"; a case file may hold only assignments "
+                          "of arithmetic, as MATPOWER's savecase writes them",
+                          wanted, length, script->at);
 }
 
 static bool is_alone_on_line(const char *line, const char *mark)
@@ -88,7 +89,8 @@ const char *gp_script_name(gp_script *script)
     const char *start = script->at, *at = start;
     if (script->has_failed || !isalpha((unsigned char)*at))
         return NULL;
-    while (isalnum((unsigned char)*at) || *at == '_' || (*at == '.' && isalpha((unsigned char)at[1])))
+    while (isalnum((unsigned char)*at) || *at == '_' ||
+           (*at == '.' && isalpha((unsigned char)at[1])))
         at++;
     script->at = at;
     return memcpy(GP_ARENA_NEW(&script->arena, char, at - start + 1), start, (size_t)(at - start));
@@ -111,8 +113,8 @@ static void assign(gp_script *script, const char *name, gp_matrix value)
         GP_APPEND(script->values, count)->cells = NULL;
     if (copy.cells)
         memcpy(copy.cells, value.cells, gp_matrix_size(copy) * sizeof *copy.cells);
-    script->values[index] =
-        (gp_matrix){ copy.rows, copy.columns, copy.cells, value.lines, value.is_mask, value.is_text };
+    script->values[index] = (gp_matrix){ copy.rows,   copy.columns,  copy.cells,
+                                         value.lines, value.is_mask, value.is_text };
 }
 
 static void assign_part(gp_script *script, const gp_matrix *target)
@@ -122,12 +124,14 @@ static void assign_part(gp_script *script, const gp_matrix *target)
         gp_script_unexpected(script, "\"=\"");
     const gp_matrix value = gp_script_expression(script);
     const size_t count = gp_matrix_size(offsets), given = gp_matrix_size(value);
-    const bool are_vectors = (offsets.rows == 1 || offsets.columns == 1) &&
-                             (value.rows == 1 || value.columns == 1);
+    const bool are_vectors =
+        (offsets.rows == 1 || offsets.columns == 1) && (value.rows == 1 || value.columns == 1);
 
     if (given != 1 && (given != count || (value.rows != offsets.rows && !are_vectors)))
-        gp_script_fail(script, "a %zu by %zu value is assigned to %zu by %zu cells; give them one "
-                       "size", value.rows, value.columns, offsets.rows, offsets.columns);
+        gp_script_fail(script,
+                       "a %zu by %zu value is assigned to %zu by %zu cells; give them one "
+                       "size",
+                       value.rows, value.columns, offsets.rows, offsets.columns);
     if (script->has_failed)
         return;
     const double *cells = gp_arena_copy(&script->arena, value.cells, given, sizeof *cells);
@@ -135,25 +139,33 @@ static void assign_part(gp_script *script, const gp_matrix *target)
         target->cells[(size_t)offsets.cells[i]] = cells[given == 1 ? 0 : i];
 }
 
-/* What MATPOWER's idx_ functions return, in their order, which is not always that of the columns. */
+/* What MATPOWER's idx_ functions return, in their order, which is not always that of the columns.
+ */
 static const struct {
     const char *function, *names;
     unsigned char numbers[25];
-} index_functions[] = {
-    { "idx_bus",
-      "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q "
-      "MU_VMAX MU_VMIN",
-      { 1, 2, 3, 4, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17 } },
-    { "idx_brch",
-      "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT MU_SF MU_ST "
-      "ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX",
-      { 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 14, 15, 16, 17, 18, 19, 12, 13, 20, 21 } },
-    { "idx_gen",
-      "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX MU_QMIN PC1 "
-      "PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
-      { 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 22, 23, 24, 25, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21 } },
-    { "idx_cost", "PW_LINEAR POLYNOMIAL MODEL STARTUP SHUTDOWN NCOST COST", { 1, 2, 1, 2, 3, 4, 5 } },
-};
+} index_functions
+    [] = {
+        { "idx_bus",
+          "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P "
+          "LAM_Q "
+          "MU_VMAX MU_VMIN",
+          { 1, 2, 3, 4, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17 } },
+        { "idx_brch",
+          "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT MU_SF "
+          "MU_ST "
+          "ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX",
+          { 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 14, 15, 16, 17, 18, 19, 12, 13, 20, 21 } },
+        { "idx_gen",
+          "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX MU_QMIN "
+          "PC1 "
+          "PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
+          { 1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 22, 23, 24,
+            25, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21 } },
+        { "idx_cost",
+          "PW_LINEAR POLYNOMIAL MODEL STARTUP SHUTDOWN NCOST COST",
+          { 1, 2, 1, 2, 3, 4, 5 } },
+    };
 
 static void define_constants(gp_script *script)
 {
@@ -190,7 +202,7 @@ static void assign_indices(gp_script *script)
         return;
     }
     gp_script_fail(script, "only idx_bus, idx_brch, idx_gen and idx_cost can set several names at "
-                   "once; assign them one by one");
+                           "once; assign them one by one");
 }
 
 static void read_heading(gp_script *script)

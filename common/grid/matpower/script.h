@@ -7,10 +7,10 @@
 
 typedef struct {
     size_t rows, columns;
-    double *cells;  /* row by row */
+    double *cells;    /* row by row */
     const int *lines; /* where each row was written; NULL if it was computed */
-    bool is_mask;   /* the result of a comparison */
-    bool is_text;   /* a string or a cell array, whose contents are not kept */
+    bool is_mask;     /* the result of a comparison */
+    bool is_text;     /* a string or a cell array, whose contents are not kept */
 } gp_matrix;
 
 /* Zero-initialise, then set `place`, `at` and `faults`. */
@@ -34,7 +34,8 @@ bool gp_script_run(gp_script *script);
 gp_matrix *gp_script_variable(const gp_script *script, const char *name);
 void gp_script_free(gp_script *script);
 
-/* For the parts of the evaluator. After a failure they return empty matrices and consume nothing. */
+/* For the parts of the evaluator. After a failure they return empty matrices and consume nothing.
+ */
 
 gp_matrix gp_script_fail(gp_script *script, const char *format, ...) GP_PRINTF(2, 3);
 gp_matrix gp_script_unexpected(gp_script *script, const char *wanted);

@@ -43,7 +43,8 @@ static void run_new(command *it)
 
     if (name && !strncasecmp(name, "circuit.", strlen("circuit."))) {
         if (gp_names_find(&it->script->circuit.names, "vsource.source") >= 0)
-            gp_fault(it->script->faults, it->place, "this is a second circuit; put Clear before it");
+            gp_fault(it->script->faults, it->place,
+                     "this is a second circuit; put Clear before it");
         name = "vsource.source";
     }
     gp_dss_object *object = name ? gp_dss_create(it->script, name, it->place) : NULL;
@@ -70,7 +71,8 @@ static void run_more(command *it)
     if (circuit->active >= 0)
         gp_dss_edit(it->script, &circuit->objects[circuit->active], it->words, it->count);
     else if (gp_dss_is_sound(it->script))
-        gp_fault(it->script->faults, it->place, "this line goes on with no object; put New or Edit "
+        gp_fault(it->script->faults, it->place,
+                 "this line goes on with no object; put New or Edit "
                  "before it");
 }
 
@@ -102,7 +104,8 @@ static void run_batch_edit(command *it)
     regex_t pattern;
 
     if (!dot || !compile_pattern(&pattern, dot + 1)) {
-        gp_fault(it->script->faults, it->place, "BatchEdit takes a class and a pattern without "
+        gp_fault(it->script->faults, it->place,
+                 "BatchEdit takes a class and a pattern without "
                  "groups, counts or backslashes, such as Load..*");
         return;
     }
@@ -141,8 +144,10 @@ static void set_open(const command *it, bool is_open)
 
     if (!object)
         return;
-    if (object->kind != GP_DSS_LINE || (it->count > 2 && gp_dss_number(it->script, &it->words[2]) != 0))
-        gp_fault(it->script->faults, it->place, "only a whole terminal of a line can be opened or "
+    if (object->kind != GP_DSS_LINE ||
+        (it->count > 2 && gp_dss_number(it->script, &it->words[2]) != 0))
+        gp_fault(it->script->faults, it->place,
+                 "only a whole terminal of a line can be opened or "
                  "closed; use enabled=no, or a line for each phase");
     const int terminal = it->count > 1 ? gp_dss_integer(it->script, &it->words[1], 1, 2) : 1;
     if (is_open)
@@ -187,7 +192,8 @@ static void set_control_mode(gp_dss_script *script, const gp_dss_setting *option
     const bool is_off = gp_dss_match("off", option->value) == 0;
 
     if (is_off && !circuit->are_controls_off && circuit->has_solved)
-        gp_warn(script->faults, option->place, "taps stay where the script sets them, not where an "
+        gp_warn(script->faults, option->place,
+                "taps stay where the script sets them, not where an "
                 "earlier Solve would leave them");
     circuit->are_controls_off = is_off;
 }
@@ -245,8 +251,8 @@ static const char verbs[] =
     "summary totals visualize dump save sample reset closedi addbusmarker clearbusmarkers fileedit "
     "get help ? voltages currents powers losses";
 static void (*const handlers[])(command *) = {
-    run_new,   run_edit,     run_more,    run_more,  run_select, run_solve,
-    run_set,   run_enable,   run_disable, run_open,  run_close,  run_redirect,
+    run_new,     run_edit,   run_more,    run_more,       run_select,  run_solve,
+    run_set,     run_enable, run_disable, run_open,       run_close,   run_redirect,
     run_compile, run_clear,  run_clear,   run_batch_edit, run_nothing,
 };
 
@@ -261,8 +267,10 @@ static void dispatch(command *it)
     it->words++;
     it->count--;
     if (position < 0)
-        gp_fault(it->script->faults, it->place, "the command \"%.60s\" is not supported; remove it, "
-                 "or write the model out from OpenDSS with Save Circuit", verb);
+        gp_fault(it->script->faults, it->place,
+                 "the command \"%.60s\" is not supported; remove it, "
+                 "or write the model out from OpenDSS with Save Circuit",
+                 verb);
     else if (position < (int)GP_COUNT(handlers))
         handlers[position](it);
     else
@@ -312,8 +320,10 @@ void gp_dss_run_file(gp_dss_script *script, const char *path, gp_place from)
     gp_buffer text = { 0 };
 
     if (script->depth++ == MOST_NESTING)
-        gp_fault(script->faults, from, "files are nested over %d deep; look for one that Redirects "
-                 "to itself", MOST_NESTING);
+        gp_fault(script->faults, from,
+                 "files are nested over %d deep; look for one that Redirects "
+                 "to itself",
+                 MOST_NESTING);
     else if (gp_dss_read_file(script, path, from, &text))
         run_text(script, path, gp_buffer_text(&text));
     script->depth--;
@@ -322,7 +332,8 @@ void gp_dss_run_file(gp_dss_script *script, const char *path, gp_place from)
 
 void gp_dss_start(gp_dss_script *script, gp_faults *faults)
 {
-    *script = (gp_dss_script){ .faults = faults, .errors_before = faults->error_count,
+    *script = (gp_dss_script){ .faults = faults,
+                               .errors_before = faults->error_count,
                                .frequency_hz = 60 };
     gp_dss_clear(script);
 }

@@ -33,11 +33,16 @@ void gp_dss_note_control(gp_dss_builder *builder, const gp_dss_object *control)
 static relay read_relay(gp_dss_script *script, const gp_dss_object *control, int winding_count,
                         int phases)
 {
-    relay it = { .most_steps = 16, .target_v = 120, .band_v = 3, .pt_ratio = 60, .ct_amps = 300,
+    relay it = { .most_steps = 16,
+                 .target_v = 120,
+                 .band_v = 3,
+                 .pt_ratio = 60,
+                 .ct_amps = 300,
                  .delay_s = 15 };
     const gp_dss_field fields[] = {
-        { "vreg", &it.target_v, true },  { "band", &it.band_v, true }, { "ptratio", &it.pt_ratio, true },
-        { "ctprim", &it.ct_amps, true }, { "r", &it.r_v, false },      { "x", &it.x_v, false },
+        { "vreg", &it.target_v, true },    { "band", &it.band_v, true },
+        { "ptratio", &it.pt_ratio, true }, { "ctprim", &it.ct_amps, true },
+        { "r", &it.r_v, false },           { "x", &it.x_v, false },
         { "delay", &it.delay_s, false },
     };
 
@@ -59,8 +64,10 @@ static relay read_relay(gp_dss_script *script, const gp_dss_object *control, int
             gp_dss_reject(script, setting, "only forward regulation is supported, so give no");
     }
     if (it.tap_winding != it.winding)
-        gp_fault(script->faults, control->place, "%.80s senses one winding and taps another, which "
-                 "is not supported; give both the same", control->name);
+        gp_fault(script->faults, control->place,
+                 "%.80s senses one winding and taps another, which "
+                 "is not supported; give both the same",
+                 control->name);
     return it;
 }
 
@@ -88,7 +95,8 @@ void gp_dss_add_regulator(gp_dss_builder *builder, const gp_dss_object *control,
     it->lowest = position_of(winding->least_tap, it->step);
     it->highest = position_of(winding->most_tap, it->step);
     if (settings.position)
-        winding->tap = 1 + it->step * gp_dss_integer(script, settings.position, it->lowest, it->highest);
+        winding->tap =
+            1 + it->step * gp_dss_integer(script, settings.position, it->lowest, it->highest);
     it->position = (int32_t)gp_clip(position_of(winding->tap, it->step), it->lowest, it->highest);
     it->target_kv = settings.target_v * settings.pt_ratio / 1000;
     it->band_kv = settings.band_v * settings.pt_ratio / 1000;
@@ -98,8 +106,10 @@ void gp_dss_add_regulator(gp_dss_builder *builder, const gp_dss_object *control,
     it->delay_s = settings.delay_s;
     it->most_steps = script->circuit.are_controls_off ? 0 : (uint32_t)settings.most_steps;
     if (!(it->step > 0))
-        gp_fault(script->faults, control->place, "the transformer of %.80s has no range of taps; "
-                 "give it a MaxTap above its MinTap", control->name);
+        gp_fault(script->faults, control->place,
+                 "the transformer of %.80s has no range of taps; "
+                 "give it a MaxTap above its MinTap",
+                 control->name);
 
     *GP_APPEND(circuit->regulators, circuit->n_regulators) = it;
     winding->regulator = (uint32_t)circuit->n_regulators;

@@ -11,9 +11,9 @@ typedef struct {
     gp_dss_script *script;
     gp_feeder_draft *draft;
     const gp_dss_object **controls; /* per object: the RegControl of a transformer */
-    gp_names shapes; /* those in the draft so far */
-    bool *are_shapes_actual; /* in step with `shapes` */
-    double *rated_kvs; /* line to line, of the source and every winding */
+    gp_names shapes;                /* those in the draft so far */
+    bool *are_shapes_actual;        /* in step with `shapes` */
+    double *rated_kvs;              /* line to line, of the source and every winding */
     size_t rated_kv_count;
 } gp_dss_builder;
 

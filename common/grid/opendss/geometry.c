@@ -48,8 +48,10 @@ static wire read_wire(gp_dss_script *script, const gp_dss_setting *naming)
 {
     const gp_dss_object *data = gp_dss_find(script, "wiredata", naming->value, naming->place);
     double dc = 0, ac = 0, gmr = 0, radius = 0, per_m = 0, gmr_m = 0, radius_m = 0;
-    const gp_dss_field fields[] = { { "rdc", &dc, true },         { "rac", &ac, true },
-                                    { "gmrac", &gmr, true },      { "radius", &radius, true },
+    const gp_dss_field fields[] = { { "rdc", &dc, true },
+                                    { "rac", &ac, true },
+                                    { "gmrac", &gmr, true },
+                                    { "radius", &radius, true },
                                     { "diam", &radius, true } };
 
     if (!data || !gp_dss_can_replay(script, data))
@@ -62,7 +64,8 @@ static wire read_wire(gp_dss_script *script, const gp_dss_setting *naming)
             gmr_m = gp_dss_unit_m(script, setting);
         else if (gp_dss_is(setting, "radunits"))
             radius_m = gp_dss_unit_m(script, setting);
-        else if (gp_dss_set_field(script, setting, fields, GP_COUNT(fields)) && gp_dss_is(setting, "diam"))
+        else if (gp_dss_set_field(script, setting, fields, GP_COUNT(fields)) &&
+                 gp_dss_is(setting, "diam"))
             radius /= 2;
     }
     dc /= or_else(per_m, 1);
@@ -105,7 +108,8 @@ static void apply(gp_dss_script *script, geometry *it, const gp_dss_setting *set
 /* The skin effect in a round wire, which is Re(a I0(a) / (2 I1(a))) times its DC resistance. */
 static double skin_ohm_per_m(const wire *it, double frequency_hz)
 {
-    const gp_phasor quarter_square = gp_complex(0, frequency_hz * MU0_H_PER_M / it->dc_ohm_per_m / 2);
+    const gp_phasor quarter_square =
+        gp_complex(0, frequency_hz * MU0_H_PER_M / it->dc_ohm_per_m / 2);
     gp_phasor term = 1, i0 = 0, scaled_i1 = 0;
 
     for (int k = 1; k <= BESSEL_TERMS; k++) {
@@ -135,7 +139,8 @@ static void invert(double matrix[MOST][MOST], int size)
     }
 }
 
-/* Carson puts the return current at one depth. Deri mirrors each wire in a plane at a complex one. */
+/* Carson puts the return current at one depth. Deri mirrors each wire in a plane at a complex one.
+ */
 static void compute(const geometry *it, gp_dss_earth_model model, double earth_ohm_m,
                     double frequency_hz, gp_dss_matrices *line)
 {
@@ -153,15 +158,17 @@ static void compute(const geometry *it, gp_dss_earth_model model, double earth_o
             const double heights_m = a->height * a->unit_m + b->height * b->unit_m;
             const gp_phasor down_m = heights_m + 2 * plane_m;
             const gp_phasor earth =
-                model == GP_DSS_CARSON ? omega_mu / 8 + per_log * log(carson_depth_m)
-                                       : per_log * clog(csqrt(down_m * down_m + across_m * across_m));
+                model == GP_DSS_CARSON
+                    ? omega_mu / 8 + per_log * log(carson_depth_m)
+                    : per_log * clog(csqrt(down_m * down_m + across_m * across_m));
             line->ohm[i][j] = earth - per_log * log(i == j ? a->wire.gmr_m : apart_m);
             line->nanofarad[i][j] =
                 log(hypot(across_m, heights_m) / (i == j ? a->wire.radius_m : apart_m)) /
                 (2 * M_PI * EPSILON0_NF_PER_M);
         }
         const wire *own = &it->conductors[i].wire;
-        line->ohm[i][i] += model == GP_DSS_CARSON ? own->ac_ohm_per_m : skin_ohm_per_m(own, frequency_hz);
+        line->ohm[i][i] +=
+            model == GP_DSS_CARSON ? own->ac_ohm_per_m : skin_ohm_per_m(own, frequency_hz);
     }
     invert(line->nanofarad, it->count);
 }
@@ -169,7 +176,8 @@ static void compute(const geometry *it, gp_dss_earth_model model, double earth_o
 bool gp_dss_geometry(gp_dss_script *script, const gp_dss_setting *setting,
                      gp_dss_earth_model earth_model, double earth_ohm_m, gp_dss_matrices *line)
 {
-    const gp_dss_object *object = gp_dss_find(script, "linegeometry", setting->value, setting->place);
+    const gp_dss_object *object =
+        gp_dss_find(script, "linegeometry", setting->value, setting->place);
     geometry it = { .conductors[0].unit_m = 0.3048, .count = 3, .phases = 3 };
 
     if (!object || !gp_dss_can_replay(script, object))
@@ -180,7 +188,8 @@ bool gp_dss_geometry(gp_dss_script *script, const gp_dss_setting *setting,
     for (int i = 0; i < it.count; i++)
         if (!isfinite(gp_norm(line->ohm[i][i])) || !(line->nanofarad[i][i] > 0) ||
             !(it.conductors[i].wire.ac_ohm_per_m > 0))
-            return gp_fault(script->faults, object->place, "%.80s is incomplete; give each conductor "
+            return gp_fault(script->faults, object->place,
+                            "%.80s is incomplete; give each conductor "
                             "a place of its own, and a wire with a resistance and a radius",
                             object->name);
     while (it.is_reduced && line->size > it.phases)

@@ -11,8 +11,14 @@ typedef struct {
     double unit_m; /* the length that these are for; 0 for whatever unit the line's is in */
 } impedance;
 
-static const impedance usual_impedance = { .r1 = 0.058, .x1 = 0.1206, .r0 = 0.1784, .x0 = 0.4047,
-    .c1 = 3.4, .c0 = 1.6, .is_by_sequence = true, .matrices.size = 3 };
+static const impedance usual_impedance = { .r1 = 0.058,
+                                           .x1 = 0.1206,
+                                           .r0 = 0.1784,
+                                           .x0 = 0.4047,
+                                           .c1 = 3.4,
+                                           .c0 = 1.6,
+                                           .is_by_sequence = true,
+                                           .matrices.size = 3 };
 
 typedef struct {
     const gp_dss_setting *buses[2], *geometry;
@@ -25,7 +31,8 @@ typedef struct {
 static void fill_matrices(impedance *it, bool is_on_line)
 {
     const bool is_alone = is_on_line && it->matrices.size == 1;
-    const gp_phasor z1 = gp_complex(it->r1, it->x1), z0 = is_alone ? z1 : gp_complex(it->r0, it->x0);
+    const gp_phasor z1 = gp_complex(it->r1, it->x1),
+                    z0 = is_alone ? z1 : gp_complex(it->r0, it->x0);
     const double c0 = is_alone ? it->c1 : it->c0;
 
     for (int row = 0; it->is_by_sequence && row < it->matrices.size; row++) {
@@ -44,14 +51,16 @@ static void set_matrix(gp_dss_script *script, const gp_dss_setting *setting, gp_
     const size_t count = gp_dss_numbers(script, setting, numbers, GP_COUNT(numbers));
 
     if (count != size * size && count != size * (size + 1) / 2) {
-        gp_dss_reject(script, setting, "give the number of phases first, then a row for each, whole "
+        gp_dss_reject(script, setting,
+                      "give the number of phases first, then a row for each, whole "
                       "or up to the diagonal");
         return;
     }
     for (size_t row = 0; row < size; row++) {
         for (size_t column = 0; column < size; column++) {
             const size_t in_square = row > column ? row * size + column : column * size + row;
-            const double number = numbers[count == size * size ? in_square : gp_triangle_at(row, column)];
+            const double number =
+                numbers[count == size * size ? in_square : gp_triangle_at(row, column)];
             gp_phasor *ohm = &it->ohm[row][column];
             if (gp_dss_is(setting, "rmatrix"))
                 *ohm = gp_complex(number, cimag(*ohm));
@@ -108,7 +117,8 @@ static impedance read_code(gp_dss_script *script, const gp_dss_setting *naming)
         return it;
     if (code->command > naming->command)
         gp_dss_reject(script, naming, "make the line code before the line that uses it");
-    for (size_t i = 0; i < code->setting_count && code->settings[i].command < naming->command; i++) {
+    for (size_t i = 0; i < code->setting_count && code->settings[i].command < naming->command;
+         i++) {
         const gp_dss_setting *setting = &code->settings[i];
         if (gp_dss_is(setting, "nphases"))
             set_phases(script, &it, setting);
@@ -119,15 +129,22 @@ static impedance read_code(gp_dss_script *script, const gp_dss_setting *naming)
         else if (!gp_dss_is(setting, "kron"))
             apply_impedance(script, &it, setting, false);
         else if (gp_dss_flag(script, setting) && !it.is_by_sequence && it.matrices.size > 1)
-            gp_dss_eliminate(&it.matrices, (neutral < it.matrices.size ? neutral : it.matrices.size) - 1);
+            gp_dss_eliminate(&it.matrices,
+                             (neutral < it.matrices.size ? neutral : it.matrices.size) - 1);
     }
     return it;
 }
 
 static void make_switch(line *it)
 {
-    it->impedance = (impedance){ .r1 = 1, .x1 = 1, .r0 = 1, .x0 = 1, .c1 = 1.1, .c0 = 1,
-        .is_by_sequence = true, .matrices.size = it->impedance.matrices.size };
+    it->impedance = (impedance){ .r1 = 1,
+                                 .x1 = 1,
+                                 .r0 = 1,
+                                 .x0 = 1,
+                                 .c1 = 1.1,
+                                 .c0 = 1,
+                                 .is_by_sequence = true,
+                                 .matrices.size = it->impedance.matrices.size };
     it->geometry = NULL;
     it->length = 0.001;
     it->unit_m = 0;
@@ -173,7 +190,8 @@ static void add_charging(gp_dss_builder *builder, const gp_dss_matrices *matrice
             to_ground_nf += matrices->nanofarad[row][column];
             if (column < row)
                 gp_draft_shunt(builder->draft, terminals[row], terminals[column],
-                               gp_complex(0, -matrices->nanofarad[row][column] * siemens_per_nf), true);
+                               gp_complex(0, -matrices->nanofarad[row][column] * siemens_per_nf),
+                               true);
         }
         gp_draft_shunt(builder->draft, terminals[row], GP_GROUND,
                        gp_complex(0, to_ground_nf * siemens_per_nf), true);
@@ -207,7 +225,9 @@ static void add_section(gp_dss_builder *builder, const gp_dss_object *object, co
 
 void gp_dss_add_line(gp_dss_builder *builder, const gp_dss_object *object)
 {
-    line it = { .impedance = usual_impedance, .length = 1, .earth_ohm_m = 100,
+    line it = { .impedance = usual_impedance,
+                .length = 1,
+                .earth_ohm_m = 100,
                 .earth_model = object->earth_model };
 
     for (size_t i = 0; i < object->setting_count; i++)
@@ -220,5 +240,6 @@ void gp_dss_add_line(gp_dss_builder *builder, const gp_dss_object *object)
         it.impedance.unit_m = 1;
     }
     const bool has_units = it.unit_m > 0 && it.impedance.unit_m > 0;
-    add_section(builder, object, &it, it.length * (has_units ? it.unit_m / it.impedance.unit_m : 1));
+    add_section(builder, object, &it,
+                it.length * (has_units ? it.unit_m / it.impedance.unit_m : 1));
 }

@@ -48,7 +48,8 @@ static void apply_power(gp_dss_script *script, load *it, const gp_dss_setting *s
     } else if (gp_dss_is(setting, "pf")) {
         it->power_factor = gp_dss_number(script, setting);
         if (it->power_factor == 0 || fabs(it->power_factor) > 1)
-            gp_dss_reject(script, setting, "give a power factor from -1 to 1, or kvar in its place");
+            gp_dss_reject(script, setting,
+                          "give a power factor from -1 to 1, or kvar in its place");
         if (it->is_generator)
             it->given = BY_KW_AND_PF;
     }
@@ -60,14 +61,18 @@ static void apply(gp_dss_script *script, load *it, const gp_dss_setting *setting
 {
     static const char *const shapes[] = { "yearly", "daily", "duty" };
     const gp_dss_field fields[] = {
-        { "kv", &it->kv, true },            { "vlowpu", &it->v_low_pu, false },
-        { "vminpu", &it->v_min_pu, false }, { "vmaxpu", &it->v_max_pu, true },
-        { "cvrwatts", &it->p_exponent, false }, { "cvrvars", &it->q_exponent, false },
+        { "kv", &it->kv, true },
+        { "vlowpu", &it->v_low_pu, false },
+        { "vminpu", &it->v_min_pu, false },
+        { "vmaxpu", &it->v_max_pu, true },
+        { "cvrwatts", &it->p_exponent, false },
+        { "cvrvars", &it->q_exponent, false },
     };
 
     for (size_t i = 0; i < GP_COUNT(shapes); i++)
         if (gp_dss_is(setting, shapes[i]))
-            it->shapes[i] = *setting->value && strcasecmp(setting->value, "none") != 0 ? setting : NULL;
+            it->shapes[i] =
+                *setting->value && strcasecmp(setting->value, "none") != 0 ? setting : NULL;
     if (gp_dss_is(setting, "bus1")) {
         it->bus = setting;
     } else if (gp_dss_is(setting, "phases")) {
@@ -91,8 +96,10 @@ static void apply(gp_dss_script *script, load *it, const gp_dss_setting *setting
 static Gp__Feeder__LoadLaw *law_of(gp_feeder_draft *draft, const load *it)
 {
     const double exponents[][3] = {
-        [CONSTANT_POWER] = { 0, 0, 0 },   [CONSTANT_IMPEDANCE] = { 2, 2, 2 },
-        [MOTOR] = { 0, 2, 0 },            [EXPONENTIAL] = { it->p_exponent, it->q_exponent, 0 },
+        [CONSTANT_POWER] = { 0, 0, 0 },
+        [CONSTANT_IMPEDANCE] = { 2, 2, 2 },
+        [MOTOR] = { 0, 2, 0 },
+        [EXPONENTIAL] = { it->p_exponent, it->q_exponent, 0 },
         [CONSTANT_CURRENT] = { 1, 1, 1 },
     };
     Gp__Feeder__LoadLaw *law = GP_ARENA_NEW(&draft->arena, Gp__Feeder__LoadLaw, 1);
@@ -120,7 +127,8 @@ static bool wire_legs(gp_dss_builder *builder, const gp_dss_object *object, cons
         const unsigned from = terminals[phase];
         const unsigned to = terminals[gp_dss_return_of(phase, it->phases, it->is_delta)];
         if (from == to)
-            return gp_dss_reject(builder->script, it->bus, "that puts both ends of a phase on one "
+            return gp_dss_reject(builder->script, it->bus,
+                                 "that puts both ends of a phase on one "
                                  "node; give two");
         wired->legs[wired->n_legs++] = from == GP_GROUND ? to : from;
         wired->legs[wired->n_legs++] = from == GP_GROUND ? from : to;
@@ -140,7 +148,8 @@ static void attach_shape(gp_dss_builder *builder, const load *it, gp_draft_load 
             continue;
         entry->profile = gp_dss_use_shape(builder, it->shapes[i], &is_actual);
         if (is_actual && entry->load->p_kw == 0)
-            gp_dss_reject(builder->script, it->shapes[i], "that shape is in kW, and the load has "
+            gp_dss_reject(builder->script, it->shapes[i],
+                          "that shape is in kW, and the load has "
                           "none to give its power factor; give the load a kW above 0");
         else if (is_actual)
             entry->load->profile_gain = 1 / fabs(entry->load->p_kw);
@@ -150,13 +159,27 @@ static void attach_shape(gp_dss_builder *builder, const load *it, gp_draft_load 
 
 void gp_dss_add_load(gp_dss_builder *builder, const gp_dss_object *object)
 {
-    load it = { .phases = 3, .model = CONSTANT_POWER, .kv = 12.47, .kw = 10, .power_factor = 0.88,
-                .allocation = 0.5, .v_low_pu = 0.5, .v_min_pu = 0.95, .v_max_pu = 1.05,
-                .p_exponent = 1, .q_exponent = 2 };
+    load it = { .phases = 3,
+                .model = CONSTANT_POWER,
+                .kv = 12.47,
+                .kw = 10,
+                .power_factor = 0.88,
+                .allocation = 0.5,
+                .v_low_pu = 0.5,
+                .v_min_pu = 0.95,
+                .v_max_pu = 1.05,
+                .p_exponent = 1,
+                .q_exponent = 2 };
 
     if (object->kind == GP_DSS_GENERATOR)
-        it = (load){ .phases = 3, .model = CONSTANT_POWER, .is_generator = true, .kv = 12.47,
-                     .kw = 1000, .power_factor = 0.88, .v_min_pu = 0.9, .v_max_pu = 1.1 };
+        it = (load){ .phases = 3,
+                     .model = CONSTANT_POWER,
+                     .is_generator = true,
+                     .kv = 12.47,
+                     .kw = 1000,
+                     .power_factor = 0.88,
+                     .v_min_pu = 0.9,
+                     .v_max_pu = 1.1 };
     derive(&it);
     for (size_t i = 0; i < object->setting_count; i++) {
         apply(builder->script, &it, &object->settings[i]);
@@ -164,9 +187,11 @@ void gp_dss_add_load(gp_dss_builder *builder, const gp_dss_object *object)
             derive(&it);
     }
 
-    const double scale = it.is_generator ? -1 : it.is_fixed || it.is_exempt ? 1
-                         : builder->script->circuit.load_multiplier;
-    gp_draft_load *entry = gp_draft_new_load(builder->draft, scale * it.kw, scale * it.kvar, object->place);
+    const double scale = it.is_generator               ? -1
+                         : it.is_fixed || it.is_exempt ? 1
+                                                       : builder->script->circuit.load_multiplier;
+    gp_draft_load *entry =
+        gp_draft_new_load(builder->draft, scale * it.kw, scale * it.kvar, object->place);
     entry->load->law = law_of(builder->draft, &it);
     entry->is_constant = it.is_generator || it.is_fixed;
     if (wire_legs(builder, object, &it, entry->load))

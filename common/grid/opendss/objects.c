@@ -16,56 +16,71 @@
 static const struct {
     const char *name, *properties;
 } classes[] = {
-    [GP_DSS_VSOURCE] = { "vsource",
-        "bus1 basekv pu angle frequency phases mvasc3 mvasc1 x1r1 x0r0 isc3 isc1 r1 x1 r0 x0 "
-        "-scantype !sequence !bus2 z1 z0 !z2 puz1 puz0 !puz2 basemva !yearly !daily !duty !model "
-        "!puzideal -spectrum " ELEMENT },
+    [GP_DSS_VSOURCE] = { "vsource", "bus1 basekv pu angle frequency phases mvasc3 mvasc1 x1r1 x0r0 "
+                                    "isc3 isc1 r1 x1 r0 x0 "
+                                    "-scantype !sequence !bus2 z1 z0 !z2 puz1 puz0 !puz2 basemva "
+                                    "!yearly !daily !duty !model "
+                                    "!puzideal -spectrum " ELEMENT },
     [GP_DSS_LINECODE] = { "linecode",
-        "nphases r1 x1 r0 x0 c1 c0 units rmatrix xmatrix cmatrix basefreq " RELIABILITY
-        " kron -rg -xg -rho neutral b1 b0 -seasons -ratings -linetype like" },
-    [GP_DSS_WIREDATA] = { "wiredata",
-        "rdc rac runits gmrac gmrunits radius radunits -normamps -emergamps diam -seasons -ratings "
-        "!capradius like" },
+                          "nphases r1 x1 r0 x0 c1 c0 units rmatrix xmatrix cmatrix "
+                          "basefreq " RELIABILITY
+                          " kron -rg -xg -rho neutral b1 b0 -seasons -ratings -linetype like" },
+    [GP_DSS_WIREDATA] = { "wiredata", "rdc rac runits gmrac gmrunits radius radunits -normamps "
+                                      "-emergamps diam -seasons -ratings "
+                                      "!capradius like" },
     [GP_DSS_LINEGEOMETRY] = { "linegeometry",
-        "nconds nphases cond wire x h units -normamps -emergamps reduce !spacing wires !cncable "
-        "!tscable !cncables !tscables -seasons -ratings -linetype like" },
-    [GP_DSS_LINE] = { "line",
-        "bus1 bus2 linecode length phases r1 x1 r0 x0 c1 c0 rmatrix xmatrix cmatrix switch -rg -xg "
-        "rho geometry units !spacing !wires earthmodel !cncables !tscables b1 b0 -seasons -ratings "
-        "-linetype " RELIABILITY " " ELEMENT },
+                              "nconds nphases cond wire x h units -normamps -emergamps reduce "
+                              "!spacing wires !cncable "
+                              "!tscable !cncables !tscables -seasons -ratings -linetype like" },
+    [GP_DSS_LINE] = { "line", "bus1 bus2 linecode length phases r1 x1 r0 x0 c1 c0 rmatrix xmatrix "
+                              "cmatrix switch -rg -xg "
+                              "rho geometry units !spacing !wires earthmodel !cncables !tscables "
+                              "b1 b0 -seasons -ratings "
+                              "-linetype " RELIABILITY " " ELEMENT },
     [GP_DSS_XFMRCODE] = { "xfmrcode",
-        "phases windings wdg conn kv kva tap %r rneut xneut conns kvs kvas taps xhl xht xlt "
-        "xscarray " THERMAL " %loadloss %noloadloss -normhkva -emerghkva maxtap mintap numtaps "
-        "%imag ppm_antifloat %rs x12 x13 x23 -rdcohms -seasons -ratings like" },
+                          "phases windings wdg conn kv kva tap %r rneut xneut conns kvs kvas taps "
+                          "xhl xht xlt "
+                          "xscarray " THERMAL
+                          " %loadloss %noloadloss -normhkva -emerghkva maxtap mintap numtaps "
+                          "%imag ppm_antifloat %rs x12 x13 x23 -rdcohms -seasons -ratings like" },
     [GP_DSS_TRANSFORMER] = { "transformer",
-        "phases windings wdg bus conn kv kva tap %r rneut xneut buses conns kvs kvas taps xhl xht "
-        "xlt xscarray " THERMAL " %loadloss %noloadloss -normhkva -emerghkva -sub maxtap mintap "
-        "numtaps -subname %imag ppm_antifloat %rs -bank xfmrcode -xrconst x12 x13 x23 leadlag "
-        "-wdgcurrents -core -rdcohms -seasons -ratings " RELIABILITY " " ELEMENT },
-    [GP_DSS_REGCONTROL] = { "regcontrol",
-        "transformer winding vreg band ptratio ctprim r x !bus delay reversible -revvreg -revband "
-        "-revr -revx -tapdelay -debugtrace maxtapchange -inversetime tapwinding !vlimit ptphase "
-        "-revthreshold -revdelay -revneutral -eventlog -remoteptratio tapnum -reset !ldc_z -rev_z "
-        "cogen " ELEMENT },
-    [GP_DSS_CAPACITOR] = { "capacitor",
-        "bus1 bus2 phases kvar kv conn !cmatrix !cuf !r !xl !harm numsteps states " RELIABILITY
-        " " ELEMENT },
-    [GP_DSS_REACTOR] = { "reactor",
-        "bus1 bus2 phases kvar kv conn !rmatrix !xmatrix !parallel r x !rp !z1 !z2 !z0 z !rcurve "
-        "!lcurve !lmh " RELIABILITY " " ELEMENT },
-    [GP_DSS_LOADSHAPE] = { "loadshape",
-        "npts interval mult !hour -mean -stddev csvfile !sngfile !dblfile action !qmult useactual "
-        "-pmax -qmax sinterval minterval !pbase !qbase pmult !pqcsvfile -memorymapping "
-        "-interpolation like" },
-    [GP_DSS_LOAD] = { "load",
-        "phases bus1 kv kw pf model yearly daily duty -growth conn kvar !rneut !xneut status -class "
-        "vminpu vmaxpu -vminnorm -vminemerg xfkva allocationfactor kva -%mean -%stddev cvrwatts "
-        "cvrvars !kwh !kwhdays !cfactor !cvrcurve -numcust !zipv -%seriesrl -relweight vlowpu "
-        "-puxharm -xrharm -spectrum " ELEMENT },
-    [GP_DSS_GENERATOR] = { "generator",
-        "phases bus1 kv kw pf kvar model vminpu vmaxpu yearly daily duty !dispmode !dispvalue conn "
-        "status -class -vpu -maxkvar -minkvar -pvfactor -forceon -kva -mva -xd -xdp -xdpp -h -d "
-        "-spectrum " ELEMENT },
+                             "phases windings wdg bus conn kv kva tap %r rneut xneut buses conns "
+                             "kvs kvas taps xhl xht "
+                             "xlt xscarray " THERMAL
+                             " %loadloss %noloadloss -normhkva -emerghkva -sub maxtap mintap "
+                             "numtaps -subname %imag ppm_antifloat %rs -bank xfmrcode -xrconst x12 "
+                             "x13 x23 leadlag "
+                             "-wdgcurrents -core -rdcohms -seasons -ratings " RELIABILITY
+                             " " ELEMENT },
+    [GP_DSS_REGCONTROL] = { "regcontrol", "transformer winding vreg band ptratio ctprim r x !bus "
+                                          "delay reversible -revvreg -revband "
+                                          "-revr -revx -tapdelay -debugtrace maxtapchange "
+                                          "-inversetime tapwinding !vlimit ptphase "
+                                          "-revthreshold -revdelay -revneutral -eventlog "
+                                          "-remoteptratio tapnum -reset !ldc_z -rev_z "
+                                          "cogen " ELEMENT },
+    [GP_DSS_CAPACITOR] = { "capacitor", "bus1 bus2 phases kvar kv conn !cmatrix !cuf !r !xl !harm "
+                                        "numsteps states " RELIABILITY " " ELEMENT },
+    [GP_DSS_REACTOR] = { "reactor", "bus1 bus2 phases kvar kv conn !rmatrix !xmatrix !parallel r x "
+                                    "!rp !z1 !z2 !z0 z !rcurve "
+                                    "!lcurve !lmh " RELIABILITY " " ELEMENT },
+    [GP_DSS_LOADSHAPE] = { "loadshape", "npts interval mult !hour -mean -stddev csvfile !sngfile "
+                                        "!dblfile action !qmult useactual "
+                                        "-pmax -qmax sinterval minterval !pbase !qbase pmult "
+                                        "!pqcsvfile -memorymapping "
+                                        "-interpolation like" },
+    [GP_DSS_LOAD] = { "load", "phases bus1 kv kw pf model yearly daily duty -growth conn kvar "
+                              "!rneut !xneut status -class "
+                              "vminpu vmaxpu -vminnorm -vminemerg xfkva allocationfactor kva "
+                              "-%mean -%stddev cvrwatts "
+                              "cvrvars !kwh !kwhdays !cfactor !cvrcurve -numcust !zipv -%seriesrl "
+                              "-relweight vlowpu "
+                              "-puxharm -xrharm -spectrum " ELEMENT },
+    [GP_DSS_GENERATOR] = { "generator", "phases bus1 kv kw pf kvar model vminpu vmaxpu yearly "
+                                        "daily duty !dispmode !dispvalue conn "
+                                        "status -class -vpu -maxkvar -minkvar -pvfactor -forceon "
+                                        "-kva -mva -xd -xdp -xdpp -h -d "
+                                        "-spectrum " ELEMENT },
 };
 
 static const char data_classes[] = "spectrum tcc_curve xycurve growthshape priceshape tshape "
@@ -78,7 +93,8 @@ bool gp_dss_spend(gp_dss_script *script, size_t work, gp_place place)
 
     script->work += work;
     if (had_room && script->work > MOST_WORK)
-        gp_fault(script->faults, place, "the model is too large to read; look for files that "
+        gp_fault(script->faults, place,
+                 "the model is too large to read; look for files that "
                  "Redirect to each other, or take one feeder at a time");
     return script->work <= MOST_WORK;
 }
@@ -123,7 +139,8 @@ static gp_dss_kind kind_of(gp_dss_script *script, const char *name, gp_place pla
     if (kind == GP_DSS_DATA)
         gp_dss_note_skipped(script, class_name, "nothing that is supported uses it", place);
     if (kind == GP_DSS_SKIPPED)
-        gp_dss_note_skipped(script, class_name, "meters only watch, and protection never opens", place);
+        gp_dss_note_skipped(script, class_name, "meters only watch, and protection never opens",
+                            place);
     free(class_name);
     return kind;
 }
@@ -137,14 +154,18 @@ gp_dss_object *gp_dss_create(gp_dss_script *script, const char *name, gp_place p
 
     circuit->active = -1;
     if (!dot || !dot[1]) {
-        gp_fault(script->faults, place, "\"%.60s\" is not an object's name; write Class.Name", name);
+        gp_fault(script->faults, place, "\"%.60s\" is not an object's name; write Class.Name",
+                 name);
         return NULL;
     }
     circuit->active = gp_names_add(&circuit->names, lower);
     if ((size_t)circuit->active == count)
-        *GP_APPEND(circuit->objects, count) = (gp_dss_object){
-            .kind = kind_of(script, lower, place), .name = lower, .place = place, .command = script->command_count,
-            .earth_model = circuit->earth_model };
+        *GP_APPEND(circuit->objects, count) =
+            (gp_dss_object){ .kind = kind_of(script, lower, place),
+                             .name = lower,
+                             .place = place,
+                             .command = script->command_count,
+                             .earth_model = circuit->earth_model };
     else
         gp_warn(script->faults, place, "%.60s is made again; this edits the first one", name);
     return &circuit->objects[circuit->active];
@@ -157,8 +178,10 @@ gp_dss_object *gp_dss_find(gp_dss_script *script, const char *class_name, const 
     const int index = gp_names_find(&script->circuit.names, full);
 
     if (index < 0)
-        gp_fault(script->faults, place, "there is no %.80s; make it with New before this, or "
-                 "correct the name", full);
+        gp_fault(script->faults, place,
+                 "there is no %.80s; make it with New before this, or "
+                 "correct the name",
+                 full);
     free(full);
     return index < 0 ? NULL : &script->circuit.objects[index];
 }
@@ -199,9 +222,10 @@ void gp_dss_edit(gp_dss_script *script, gp_dss_object *object, const gp_dss_sett
         position = setting.name ? gp_dss_match(properties, setting.name) : position + 1;
         const char *name = gp_dss_nth(properties, position);
         if (!name) {
-            gp_fault(script->faults, setting.place, "%.80s has no property \"%.60s\" that is "
-                     "supported; correct or remove it", object->name,
-                     setting.name ? setting.name : setting.value);
+            gp_fault(script->faults, setting.place,
+                     "%.80s has no property \"%.60s\" that is "
+                     "supported; correct or remove it",
+                     object->name, setting.name ? setting.name : setting.value);
             return;
         }
         if (*name == '-')
@@ -221,12 +245,14 @@ bool gp_dss_can_replay(gp_dss_script *script, const gp_dss_object *object)
         if (!gp_dss_spend(script, sizeof *setting + strlen(setting->value), setting->place))
             return false;
         if (setting->is_refused)
-            return gp_fault(script->faults, setting->place, "%s of %.80s is not supported, and "
+            return gp_fault(script->faults, setting->place,
+                            "%s of %.80s is not supported, and "
                             "would change the result; describe the object without it",
                             setting->name, object->name);
         if ((gp_dss_is(setting, "basefreq") || gp_dss_is(setting, "frequency")) &&
             gp_dss_number(script, setting) != script->frequency_hz)
-            return gp_dss_reject(script, setting, "only the circuit's own frequency is supported; "
+            return gp_dss_reject(script, setting,
+                                 "only the circuit's own frequency is supported; "
                                  "give that with Set DefaultBaseFrequency");
     }
     return true;

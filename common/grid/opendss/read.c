@@ -28,7 +28,8 @@ bool gp_dss_connect(gp_dss_builder *builder, const gp_dss_object *object, const 
     for (int i = 0; *at; i++, at += 2) {
         const int conductor = at[1] - '0';
         if (*at != '.' || conductor < 0 || conductor > GP_DSS_MOST_CONDUCTORS)
-            return gp_dss_reject(builder->script, bus, "after the bus's name give nodes from 0 to "
+            return gp_dss_reject(builder->script, bus,
+                                 "after the bus's name give nodes from 0 to "
                                  "7, as in 632.1.3");
         if (i < count)
             terminals[i] = gp_terminal(number, conductor);
@@ -47,8 +48,10 @@ static void add_object(gp_dss_builder *builder, const gp_dss_object *object)
         object->kind == GP_DSS_VSOURCE && strcmp(object->name, "vsource.source") != 0;
 
     if (object->kind == GP_DSS_UNSUPPORTED || is_second_source)
-        gp_fault(builder->script->faults, object->place, "%.80s is not supported, and would change "
-                 "the result; remove it, or give it enabled=no", object->name);
+        gp_fault(builder->script->faults, object->place,
+                 "%.80s is not supported, and would change "
+                 "the result; remove it, or give it enabled=no",
+                 object->name);
     else if (adders[object->kind] && gp_dss_can_replay(builder->script, object))
         adders[object->kind](builder, object);
 }
@@ -60,7 +63,8 @@ static bool add_objects(gp_dss_builder *builder)
     const int source = gp_names_find(&circuit->names, "vsource.source");
 
     if (source < 0 || circuit->objects[source].is_disabled)
-        return gp_fault(script->faults, builder->draft->place, "the script makes no circuit with a "
+        return gp_fault(script->faults, builder->draft->place,
+                        "the script makes no circuit with a "
                         "source; give the master file, the one with New Circuit");
     if (gp_dss_can_replay(script, &circuit->objects[source]))
         gp_dss_add_source(builder, &circuit->objects[source]);
@@ -114,7 +118,8 @@ static bool set_bases(gp_dss_builder *builder)
     for (size_t i = 0; i < count; i++)
         bases[i] = gp_dss_positive(script, &items[i]);
     if (count == 0) {
-        gp_warn(script->faults, builder->draft->place, "there is no Set VoltageBases, so the rated "
+        gp_warn(script->faults, builder->draft->place,
+                "there is no Set VoltageBases, so the rated "
                 "voltages of the source and the transformers are the bases");
         for (size_t i = 0; i < builder->rated_kv_count && count < GP_COUNT(bases); i++)
             if (count == 0 || fabs(1 - nearest_base(builder->rated_kvs[i], bases, count) /

@@ -35,7 +35,7 @@ typedef struct {
     const char *name; /* in lower case; NULL if there is none */
     const char *value;
     bool is_quoted;
-    bool is_refused;    /* a property that would change the result, and is not supported */
+    bool is_refused; /* a property that would change the result, and is not supported */
     gp_place place;
     const char *beside; /* the file from whose folder paths start */
     size_t command;     /* counts the commands run */
@@ -49,7 +49,7 @@ typedef struct {
     gp_dss_setting *settings;
     size_t setting_count;
     bool is_disabled;
-    unsigned open_terminals; /* bit 0 for the first, bit 1 for the second */
+    unsigned open_terminals;        /* bit 0 for the first, bit 1 for the second */
     gp_dss_earth_model earth_model; /* the one in force when it was made */
 } gp_dss_object;
 

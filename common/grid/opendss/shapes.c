@@ -14,9 +14,10 @@ typedef struct {
 } shape;
 
 /* OpenDSS has a shape named "default" from the start: these hours of a day. */
-static const double default_day[] = { 0.677, 0.6256, 0.6087, 0.5833, 0.58028, 0.6025, 0.657, 0.7477,
-                                      0.832, 0.88,   0.94,   0.989,  0.985,   0.98,   0.9898, 0.999,
-                                      1,     0.958,  0.936,  0.913,  0.876,   0.876,  0.828, 0.756 };
+static const double default_day[] = { 0.677, 0.6256, 0.6087, 0.5833, 0.58028, 0.6025,
+                                      0.657, 0.7477, 0.832,  0.88,   0.94,    0.989,
+                                      0.985, 0.98,   0.9898, 0.999,  1,       0.958,
+                                      0.936, 0.913,  0.876,  0.876,  0.828,   0.756 };
 
 static bool read_cell(const char *line, int column, double *value)
 {
@@ -45,8 +46,10 @@ static void read_column(gp_dss_script *script, shape *it, const gp_dss_setting *
         const bool is_header = ++place.line == 1 && has_header;
         if (!is_header && strspn(at, " \t") < length)
             is_read = read_cell(at, column, GP_APPEND(it->values, it->count)) ||
-                      gp_fault(script->faults, place, "column %d holds no number; give one on each "
-                               "line, or header=yes for a title", column);
+                      gp_fault(script->faults, place,
+                               "column %d holds no number; give one on each "
+                               "line, or header=yes for a title",
+                               column);
         at += length + (at[length] == '\n');
     }
     gp_buffer_free(&text);
@@ -119,7 +122,8 @@ static shape read_shape(gp_dss_script *script, const char *name, gp_place place)
     shape it = { .wanted_count = INT_MAX, .interval_s = GP_SECONDS_PER_HOUR };
     const size_t errors = script->faults->error_count;
 
-    if (!strcmp(name, "default") && gp_names_find(&script->circuit.names, "loadshape.default") < 0) {
+    if (!strcmp(name, "default") &&
+        gp_names_find(&script->circuit.names, "loadshape.default") < 0) {
         it.count = GP_COUNT(default_day);
         it.values = gp_copy(default_day, it.count, sizeof *it.values);
         return it;
@@ -137,8 +141,11 @@ static shape read_shape(gp_dss_script *script, const char *name, gp_place place)
 static void add_profile(gp_feeder_draft *draft, char *name, const shape *it)
 {
     double *time_s = GP_NEW(double, it->count);
-    const Gp__Series series = { .name = name, .n_time_s = it->count, .time_s = time_s,
-                                .n_value = it->count, .value = it->values };
+    const Gp__Series series = { .name = name,
+                                .n_time_s = it->count,
+                                .time_s = time_s,
+                                .n_value = it->count,
+                                .value = it->values };
 
     for (size_t i = 0; i < it->count; i++)
         time_s[i] = (double)i * it->interval_s;
@@ -146,7 +153,8 @@ static void add_profile(gp_feeder_draft *draft, char *name, const shape *it)
     free(time_s);
 }
 
-const char *gp_dss_use_shape(gp_dss_builder *builder, const gp_dss_setting *setting, bool *is_actual)
+const char *gp_dss_use_shape(gp_dss_builder *builder, const gp_dss_setting *setting,
+                             bool *is_actual)
 {
     char *name = gp_lower_case(gp_arena_strdup(&builder->draft->arena, setting->value));
     size_t count = builder->shapes.count;

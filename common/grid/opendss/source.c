@@ -74,13 +74,17 @@ static void apply_pair(gp_dss_script *script, source *it, const gp_dss_setting *
 
 static void apply(gp_dss_script *script, source *it, const gp_dss_setting *setting)
 {
-    const gp_dss_field plain[] = { { "basekv", &it->kv, true },       { "pu", &it->pu, true },
-                                   { "angle", &it->angle_deg, false }, { "basemva", &it->base_mva, true },
-                                   { "x1r1", &it->x1_per_r1, true },  { "x0r0", &it->x0_per_r0, true } };
+    const gp_dss_field plain[] = {
+        { "basekv", &it->kv, true },        { "pu", &it->pu, true },
+        { "angle", &it->angle_deg, false }, { "basemva", &it->base_mva, true },
+        { "x1r1", &it->x1_per_r1, true },   { "x0r0", &it->x0_per_r0, true }
+    };
     const gp_dss_field powers[] = { { "mvasc3", &it->mva3, true }, { "mvasc1", &it->mva1, true } };
     const gp_dss_field currents[] = { { "isc3", &it->amps3, true }, { "isc1", &it->amps1, true } };
-    const gp_dss_field ohms[] = { { "r1", &it->r1, false }, { "x1", &it->x1, false },
-                                  { "r0", &it->r0, false }, { "x0", &it->x0, false } };
+    const gp_dss_field ohms[] = { { "r1", &it->r1, false },
+                                  { "x1", &it->x1, false },
+                                  { "r0", &it->r0, false },
+                                  { "x0", &it->x0, false } };
 
     if (gp_dss_set_field(script, setting, powers, GP_COUNT(powers)))
         it->given = BY_POWER;
@@ -101,9 +105,18 @@ static void apply(gp_dss_script *script, source *it, const gp_dss_setting *setti
 
 void gp_dss_add_source(gp_dss_builder *builder, const gp_dss_object *object)
 {
-    const gp_dss_setting usual_bus = { .name = "bus1", .value = "sourcebus", .place = object->place };
-    source it = { .bus = &usual_bus, .phases = 3, .kv = 115, .pu = 1, .base_mva = 100,
-                  .mva3 = 2000, .mva1 = 2100, .x1_per_r1 = 4, .x0_per_r0 = 3 };
+    const gp_dss_setting usual_bus = { .name = "bus1",
+                                       .value = "sourcebus",
+                                       .place = object->place };
+    source it = { .bus = &usual_bus,
+                  .phases = 3,
+                  .kv = 115,
+                  .pu = 1,
+                  .base_mva = 100,
+                  .mva3 = 2000,
+                  .mva1 = 2100,
+                  .x1_per_r1 = 4,
+                  .x0_per_r0 = 3 };
     Gp__Feeder *circuit = &builder->draft->circuit;
     unsigned terminals[GP_PHASES];
 
@@ -120,7 +133,8 @@ void gp_dss_add_source(gp_dss_builder *builder, const gp_dss_object *object)
     if (!gp_dss_connect(builder, object, it.bus, it.phases, it.phases, terminals))
         return;
     if (it.phases == 2 || terminals[0] == GP_GROUND || !isfinite(it.r0)) {
-        gp_fault(builder->script->faults, object->place, "the source needs 1 or 3 phases, none of "
+        gp_fault(builder->script->faults, object->place,
+                 "the source needs 1 or 3 phases, none of "
                  "them on the ground, and an MVAsc1 of at most 1.5 times its MVAsc3");
         return;
     }

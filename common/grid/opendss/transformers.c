@@ -1,4 +1,5 @@
-/* Transformers of two or three windings. Each phase has a row from the first winding to each other. */
+/* Transformers of two or three windings. Each phase has a row from the first winding to each other.
+ */
 #include "common/grid/opendss/elements.h"
 
 enum { MOST_WINDINGS = 3 };
@@ -16,10 +17,14 @@ static void apply_to_winding(gp_dss_script *script, gp_dss_winding *it, const ch
                              const gp_dss_setting *value)
 {
     const gp_dss_field fields[] = {
-        { "kv", &it->kv, true },           { "kva", &it->kva, true },
-        { "tap", &it->tap, true },         { "%r", &it->r_percent, false },
-        { "rneut", &it->neutral_r_ohm, false }, { "xneut", &it->neutral_x_ohm, false },
-        { "mintap", &it->least_tap, true }, { "maxtap", &it->most_tap, true },
+        { "kv", &it->kv, true },
+        { "kva", &it->kva, true },
+        { "tap", &it->tap, true },
+        { "%r", &it->r_percent, false },
+        { "rneut", &it->neutral_r_ohm, false },
+        { "xneut", &it->neutral_x_ohm, false },
+        { "mintap", &it->least_tap, true },
+        { "maxtap", &it->most_tap, true },
         { "numtaps", &it->tap_count, true },
     };
     gp_dss_setting setting = *value;
@@ -35,8 +40,9 @@ static void apply_to_winding(gp_dss_script *script, gp_dss_winding *it, const ch
 
 static bool apply_list(gp_dss_script *script, transformer *it, const gp_dss_setting *setting)
 {
-    static const char *const lists[][2] = { { "buses", "bus" }, { "conns", "conn" }, { "kvs", "kv" },
-                                            { "kvas", "kva" },  { "taps", "tap" },   { "%rs", "%r" } };
+    static const char *const lists[][2] = { { "buses", "bus" }, { "conns", "conn" },
+                                            { "kvs", "kv" },    { "kvas", "kva" },
+                                            { "taps", "tap" },  { "%rs", "%r" } };
     gp_dss_setting items[MOST_WINDINGS];
 
     for (size_t i = 0; i < GP_COUNT(lists); i++) {
@@ -54,9 +60,12 @@ static bool apply_list(gp_dss_script *script, transformer *it, const gp_dss_sett
 static void apply(gp_dss_script *script, transformer *it, const gp_dss_setting *setting)
 {
     const gp_dss_field fields[] = {
-        { "xhl", &it->x_percent[0], false }, { "x12", &it->x_percent[0], false },
-        { "xht", &it->x_percent[1], false }, { "x13", &it->x_percent[1], false },
-        { "xlt", &it->x_percent[2], false }, { "x23", &it->x_percent[2], false },
+        { "xhl", &it->x_percent[0], false },
+        { "x12", &it->x_percent[0], false },
+        { "xht", &it->x_percent[1], false },
+        { "x13", &it->x_percent[1], false },
+        { "xlt", &it->x_percent[2], false },
+        { "x23", &it->x_percent[2], false },
         { "%noloadloss", &it->no_load_percent, false },
         { "%imag", &it->magnetising_percent, false },
         { "ppm_antifloat", &it->antifloat_ppm, false },
@@ -74,8 +83,8 @@ static void apply(gp_dss_script *script, transformer *it, const gp_dss_setting *
         it->windings[0].r_percent = it->windings[1].r_percent = gp_dss_number(script, setting) / 2;
     } else if (gp_dss_is(setting, "leadlag")) {
         const int position = gp_dss_match("lag ansi lead euro", setting->value);
-        it->low_side_leads = position < 0 ? gp_dss_reject(script, setting, "give lead or lag")
-                                          : position >= 2;
+        it->low_side_leads =
+            position < 0 ? gp_dss_reject(script, setting, "give lead or lag") : position >= 2;
     } else if (gp_dss_is(setting, "kva") && (it->active == 0 || it->winding_count == 2)) {
         it->windings[0].kva = gp_dss_positive(script, setting); /* the base of every percentage */
     } else if (!gp_dss_set_field(script, setting, fields, GP_COUNT(fields)) &&
@@ -86,12 +95,19 @@ static void apply(gp_dss_script *script, transformer *it, const gp_dss_setting *
 
 static transformer usual_transformer(void)
 {
-    transformer it = { .phases = 3, .winding_count = 2, .x_percent = { 7, 35, 30 },
-                       .antifloat_ppm = 1 };
+    transformer it = {
+        .phases = 3, .winding_count = 2, .x_percent = { 7, 35, 30 }, .antifloat_ppm = 1
+    };
 
     for (int i = 0; i < MOST_WINDINGS; i++)
-        it.windings[i] = (gp_dss_winding){ .kv = 12.47, .kva = 1000, .tap = 1, .r_percent = 0.2,
-            .neutral_r_ohm = -1, .least_tap = 0.9, .most_tap = 1.1, .tap_count = 32 };
+        it.windings[i] = (gp_dss_winding){ .kv = 12.47,
+                                           .kva = 1000,
+                                           .tap = 1,
+                                           .r_percent = 0.2,
+                                           .neutral_r_ohm = -1,
+                                           .least_tap = 0.9,
+                                           .most_tap = 1.1,
+                                           .tap_count = 32 };
     return it;
 }
 
@@ -144,7 +160,8 @@ static bool connect_winding(gp_dss_builder *builder, const gp_dss_object *object
     unsigned terminals[GP_PHASES + 1];
 
     if (phases == 2 && winding->is_delta)
-        return gp_fault(builder->script->faults, object->place, "a delta of two phases is not "
+        return gp_fault(builder->script->faults, object->place,
+                        "a delta of two phases is not "
                         "supported; give an open delta as two transformers of one phase");
     if (!gp_dss_connect(builder, object, winding->bus, phases, phases + 1, terminals))
         return false;
@@ -156,8 +173,9 @@ static bool connect_winding(gp_dss_builder *builder, const gp_dss_object *object
     for (int phase = 0; phase < phases; phase++) {
         const bool is_reversed = winding->is_delta && phases == GP_PHASES && is_delta_reversed(it);
         winding->ends[phase][0] = terminals[phase];
-        winding->ends[phase][1] = terminals[is_reversed ? (phase + 2) % GP_PHASES
-                                            : gp_dss_return_of(phase, phases, winding->is_delta)];
+        winding->ends[phase][1] =
+            terminals[is_reversed ? (phase + 2) % GP_PHASES
+                                  : gp_dss_return_of(phase, phases, winding->is_delta)];
         for (int end = 0; end < 2; end++)
             gp_draft_shunt(builder->draft, winding->ends[phase][end], GP_GROUND, antifloat, false);
     }
@@ -178,8 +196,9 @@ static bool connect_winding(gp_dss_builder *builder, const gp_dss_object *object
 /* The short-circuit impedance between two windings. */
 static gp_phasor leakage_percent(const transformer *it, int a, int b)
 {
-    return a == b ? 0 : gp_complex(it->windings[a].r_percent + it->windings[b].r_percent,
-                                   it->x_percent[a + b - 1]);
+    return a == b ? 0
+                  : gp_complex(it->windings[a].r_percent + it->windings[b].r_percent,
+                               it->x_percent[a + b - 1]);
 }
 
 static void add_coil(gp_dss_builder *builder, gp_element *element, int row,
@@ -190,11 +209,13 @@ static void add_coil(gp_dss_builder *builder, gp_element *element, int row,
         ->regulator = winding->regulator;
 }
 
-static void add_windings(gp_dss_builder *builder, const gp_dss_object *object, const transformer *it)
+static void add_windings(gp_dss_builder *builder, const gp_dss_object *object,
+                         const transformer *it)
 {
     const int others = it->winding_count - 1;
     const double kv = it->windings[0].phase_kv, ohm_per_percent = 0.01 / base_siemens(it, kv);
-    gp_element *element = gp_draft_element(builder->draft, (size_t)it->phases * others, object->place);
+    gp_element *element =
+        gp_draft_element(builder->draft, (size_t)it->phases * others, object->place);
 
     element->rated_kv = kv;
     for (int phase = 0; phase < it->phases; phase++) {
@@ -204,8 +225,11 @@ static void add_windings(gp_dss_builder *builder, const gp_dss_object *object, c
             add_coil(builder, element, before + k, &it->windings[k], phase, -kv);
             for (int m = 1; m <= k; m++) {
                 const gp_phasor shared_percent =
-                    (leakage_percent(it, 0, k) + leakage_percent(it, 0, m) - leakage_percent(it, k, m)) / 2;
-                gp_element_set_ohm(element, before + k, before + m, shared_percent * ohm_per_percent);
+                    (leakage_percent(it, 0, k) + leakage_percent(it, 0, m) -
+                     leakage_percent(it, k, m)) /
+                    2;
+                gp_element_set_ohm(element, before + k, before + m,
+                                   shared_percent * ohm_per_percent);
             }
         }
     }
@@ -218,7 +242,8 @@ static void add_core_loss(gp_dss_builder *builder, const transformer *it)
                               base_siemens(it, second->phase_kv * second->tap);
 
     for (int phase = 0; phase < it->phases; phase++)
-        gp_draft_shunt(builder->draft, second->ends[phase][0], second->ends[phase][1], siemens, false);
+        gp_draft_shunt(builder->draft, second->ends[phase][0], second->ends[phase][1], siemens,
+                       false);
 }
 
 void gp_dss_add_transformer(gp_dss_builder *builder, const gp_dss_object *object)

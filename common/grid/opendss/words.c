@@ -1,4 +1,5 @@
 /* Splitting a line into settings, and reading their values. */
+#include "common/base/words.h"
 #include "common/grid/model.h"
 #include "common/grid/opendss/script.h"
 
@@ -29,7 +30,8 @@ static char *take_word(gp_dss_script *script, const char **at, bool *is_quoted)
             end++;
         *at = end;
     }
-    return memcpy(GP_ARENA_NEW(&script->arena, char, end - start + 1), start, (size_t)(end - start));
+    return memcpy(GP_ARENA_NEW(&script->arena, char, end - start + 1), start,
+                  (size_t)(end - start));
 }
 
 bool gp_dss_next(gp_dss_script *script, const char **at, gp_place place, gp_dss_setting *setting)
@@ -47,6 +49,12 @@ bool gp_dss_next(gp_dss_script *script, const char **at, gp_place place, gp_dss_
         word = take_word(script, at, &setting->is_quoted);
     }
     setting->value = word;
+    /* Names and values go into messages and tables, so none may steer a terminal. */
+    for (char *tab = strchr(word, '\t'); tab; tab = strchr(tab, '\t'))
+        *tab = ' ';
+    if (gp_has_control_character(word) ||
+        (setting->name && gp_has_control_character(setting->name)))
+        return gp_fault(script->faults, place, "this line holds a control character; remove it");
     return true;
 }
 
@@ -154,8 +162,8 @@ static bool rpn_step(double *stack, size_t *count, const char *word)
         stack[*count - 2] = x;
         return true;
     }
-    const double results[] = { y + x, y - x, y * x, y / x, pow(y, x),
-                               atan2(y, x) / GP_RADIANS_PER_DEGREE };
+    const double results[] = { y + x, y - x,     y * x,
+                               y / x, pow(y, x), atan2(y, x) / GP_RADIANS_PER_DEGREE };
     const char *const names[] = { "+", "-", "*", "/", "^", "atan2" };
     for (size_t i = 0; i < GP_COUNT(names); i++) {
         if (!strcasecmp(word, names[i])) {
@@ -185,7 +193,8 @@ double gp_dss_number(gp_dss_script *script, const gp_dss_setting *setting)
 {
     double number;
 
-    if (setting->is_quoted ? read_rpn(setting->value, &number) : read_plain(setting->value, &number))
+    if (setting->is_quoted ? read_rpn(setting->value, &number)
+                           : read_plain(setting->value, &number))
         return number;
     gp_dss_reject(script, setting, "give a number, or RPN in brackets such as (8 1000 /)");
     return 1;
@@ -227,10 +236,10 @@ bool gp_dss_is_delta(gp_dss_script *script, const gp_dss_setting *setting)
 
 double gp_dss_unit_m(gp_dss_script *script, const gp_dss_setting *setting)
 {
-    static const double metres[] = { 0, 1, 1, 1609.344, 304.8, 1000, 0.3048, 0.3048, 0.0254, 0.01,
-                                     0.001 };
-    const int position = gp_dss_match("none m meters miles kft km ft feet inches cm mm",
-                                      setting->value);
+    static const double metres[] = { 0,      1,      1,      1609.344, 304.8, 1000,
+                                     0.3048, 0.3048, 0.0254, 0.01,     0.001 };
+    const int position =
+        gp_dss_match("none m meters miles kft km ft feet inches cm mm", setting->value);
 
     if (position < 0)
         gp_dss_reject(script, setting, "give mi, kft, km, m, ft, in, cm, mm or none");
@@ -258,8 +267,9 @@ size_t gp_dss_items(gp_dss_script *script, const gp_dss_setting *list, gp_dss_se
         *bar = ' ';
     while (gp_dss_next(script, &at, list->place, &item)) {
         if (count == most || item.name) {
-            gp_dss_reject(script, list, item.name ? "list the values themselves here"
-                                                  : "that is more values than it takes");
+            gp_dss_reject(script, list,
+                          item.name ? "list the values themselves here"
+                                    : "that is more values than it takes");
             break;
         }
         item.name = list->name;

@@ -1,0 +1,112 @@
+/* `gridparley flow`: one power flow of a feeder's base load. */
+#include "common/grid/flow.h"
+#include "common/base/words.h"
+#include "common/grid/build.h"
+#include "common/scenario/scenario.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+int gp_command_flow(int argc, char **argv);
+
+/* Quoted where CSV needs it, and never in a form that a spreadsheet would run as a formula. */
+static void print_name(const char *name)
+{
+    const bool is_quoted = strpbrk(name, ",\"");
+
+    fputs(is_quoted ? "\"" : "", stdout);
+    if (*name && strchr("=+-@", *name))
+        putchar('\'');
+    for (; *name; name++) {
+        if (*name == '"')
+            putchar('"');
+        putchar(*name);
+    }
+    fputs(is_quoted ? "\"" : "", stdout);
+}
+
+static void print_voltages(gp_flow *flow, bool as_metered)
+{
+    const gp_feeder *feeder = gp_flow_feeder(flow);
+    bool has_delta = false;
+
+    puts("bus,phase,vm_pu,va_deg");
+    for (int i = 0; i < (int)gp_feeder_node_count(feeder); i++) {
+        const gp_node node = gp_feeder_node(feeder, i);
+        double vm_pu = gp_flow_vm_pu(flow)[i], va_deg = gp_flow_va_deg(flow, i);
+        if (!as_metered)
+            gp_flow_to_ground(flow, i, &vm_pu, &va_deg);
+        has_delta |= gp_feeder_is_line_to_line(feeder, i);
+        print_name(gp_feeder_bus_name(feeder, node.bus));
+        printf(",%d,%.9f,%.7f\n", node.phase, vm_pu, va_deg);
+    }
+    if (has_delta && !as_metered)
+        fputs(
+            "note: some buses have no path to ground, and a run holds their line-to-line voltages "
+            "to the limits; --metered prints those\n",
+            stderr);
+}
+
+static void print_totals(gp_flow *flow)
+{
+    fprintf(stderr, "source %.6f kW, %.6f kvar; load %.6f kW; losses %.6f kW\n",
+            gp_flow_source_kw(flow), gp_flow_source_kvar(flow), gp_flow_load_kw(flow),
+            gp_flow_loss_kw(flow));
+    for (int i = 0; i < (int)gp_flow_tap_count(flow); i++)
+        fprintf(stderr, "regulator %s at tap %d\n",
+                GP_SHOW(gp_feeder_tap_name(gp_flow_feeder(flow), i)), gp_flow_taps(flow)[i]);
+}
+
+static int solve(const gp_feeder *feeder, bool at_start, bool as_metered)
+{
+    gp_flow *flow = gp_flow_new(feeder, NULL, 0);
+    gp_error error;
+
+    if (at_start) {
+        double *load_scale = GP_NEW(double, gp_feeder_load_count(feeder));
+        gp_feeder_loads_at(feeder, 0, load_scale);
+        gp_flow_set_loads(flow, load_scale);
+        free(load_scale);
+    }
+    const bool is_solved = gp_flow_regulate(flow, NULL, NULL, &error);
+    if (is_solved) {
+        print_voltages(flow, as_metered);
+        print_totals(flow);
+    } else {
+        fprintf(stderr, "%s\n", error.message);
+    }
+    gp_flow_free(&flow);
+    return is_solved ? 0 : 1;
+}
+
+static bool has_extension(const char *path, const char *extension)
+{
+    const char *dot = strrchr(path, '.');
+    return dot && !strcasecmp(dot, extension);
+}
+
+int gp_command_flow(int argc, char **argv)
+{
+    gp_faults faults = { 0 };
+    const char *path = argv[1];
+    int status = 2;
+
+    if (has_extension(path, ".m") || has_extension(path, ".dss")) {
+        gp_feeder_draft *draft = has_extension(path, ".m") ? gp_draft_read_matpower(path, &faults)
+                                                           : gp_draft_read_opendss(path, &faults);
+        gp_feeder *feeder = gp_draft_finish(&draft, &faults);
+        if (feeder)
+            status = solve(feeder, false, argc > 2);
+        gp_feeder_free(&feeder);
+    } else {
+        gp_scenario *scenario = gp_scenario_load(path, &(gp_scenario_options){ 0 }, &faults);
+        if (scenario)
+            status = solve(scenario->feeder, false, argc > 2);
+        gp_scenario_free(&scenario);
+    }
+    for (size_t i = 0; i < faults.line_count; i++)
+        fprintf(stderr, "%s\n", faults.lines[i]);
+    gp_faults_free(&faults);
+    return status;
+}
