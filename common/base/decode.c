@@ -43,6 +43,24 @@ static const char *encoding_of(const char *bytes, size_t length)
     return gp_is_utf8(bytes, length) ? NULL : "WINDOWS-1252";
 }
 
+int gp_first_legacy_line(const void *bytes, size_t length)
+{
+    const char *encoding = encoding_of(bytes, length), *text = bytes;
+    if (!encoding || strncmp(encoding, "UTF", 3) == 0)
+        return 0;
+
+    int line = 1;
+    for (size_t start = 0, at = 0; at < length; at++) {
+        if (text[at] != '\n')
+            continue;
+        if (!gp_is_utf8(text + start, at - start))
+            break;
+        start = at;
+        line++;
+    }
+    return line;
+}
+
 static bool convert(const char *encoding, const char *bytes, size_t length, gp_buffer *utf8)
 {
     iconv_t converter = iconv_open("UTF-8", encoding);

@@ -11,6 +11,8 @@ bool gp_decode_text(const char *file, const void *bytes, size_t length, gp_buffe
                     gp_error *error);
 /* Reads and decodes a file of at most `most_bytes`. */
 bool gp_read_text(const char *path, size_t most_bytes, gp_buffer *text, gp_error *error);
+/* The first line that makes gp_decode_text assume Windows-1252; 0 if it assumes nothing. */
+int gp_first_legacy_line(const void *bytes, size_t length);
 bool gp_is_utf8(const char *text, size_t length);
 
 #endif

@@ -68,6 +68,13 @@ static void skip_spaces(const char **at)
         continue;
 }
 
+static void skip_marks(const char **at, const char *marks)
+{
+    skip_spaces(at);
+    *at += strspn(*at, marks);
+    skip_spaces(at);
+}
+
 static bool take_date_part(const char **at, date_part *part)
 {
     static const char *const months[] = { "january",   "february", "march",    "april",
@@ -109,7 +116,7 @@ static gp_stamp_status take_date(const char **at, gp_date_order order, gp_stamp 
     for (size_t i = 0; i < GP_COUNT(parts); i++) {
         if (i > 0) {
             dotted = **at == '.';
-            *at += strspn(*at, "-/., ");
+            skip_marks(at, "-/.,");
         }
         if (!take_date_part(at, &parts[i]))
             return GP_STAMP_INVALID;
@@ -261,11 +268,11 @@ gp_stamp_status gp_stamp_parse(const char *text, gp_date_order order, gp_stamp *
     *stamp = (gp_stamp){ 0 };
     at = text;
     if (take_name(&at, weekdays, GP_COUNT(weekdays)))
-        at += strspn(at, "., ");
+        skip_marks(&at, ".,");
     const gp_stamp_status status = take_date(&at, order, stamp);
     if (status == GP_STAMP_INVALID)
         return status;
-    at += strspn(at, "., ");
+    skip_marks(&at, ".,");
     if (*at == '\0')
         return status;
     (void)(take_text(&at, "T") || take_text(&at, "_") || take_text(&at, "at "));

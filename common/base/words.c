@@ -96,9 +96,14 @@ static const char *next_letter(const char *text)
 
 bool gp_same_words(const char *a, const char *b)
 {
-    for (;; a++, b++) {
+    for (bool after_digit = false;; a++, b++) {
+        const char *a_from = a, *b_from = b;
         a = next_letter(a);
         b = next_letter(b);
+        const bool digit = isdigit((unsigned char)*a);
+        if (digit && after_digit && (a == a_from) != (b == b_from)) /* p1_1 is not p11 */
+            return false;
+        after_digit = digit;
         if (tolower((unsigned char)*a) != tolower((unsigned char)*b))
             return false;
         if (*a == '\0')

@@ -44,14 +44,26 @@ const char *gp_sheet_name(gp_sheet *sheet, int column, const char *otherwise)
     if (otherwise && !gp_sheet_filled(sheet, column))
         return otherwise;
     const char *text = gp_sheet_text(sheet, column);
-    if (!require(sheet, column))
-        return NULL;
-    if (gp_is_name(text))
+    if (gp_sheet_filled(sheet, column) && gp_is_name(text))
         return text;
-    gp_sheet_fault(sheet, column,
-                   "cannot be a name; use at most %d bytes and no control characters",
-                   GP_LONGEST_NAME);
+    sheet->loader->rows_lost |= !sheet->lenient;
+    if (require(sheet, column))
+        gp_sheet_fault(sheet, column,
+                       "cannot be a name; use at most %d bytes and no control characters",
+                       GP_LONGEST_NAME);
     return NULL;
+}
+
+const char *gp_sheet_bus_name(gp_sheet *sheet, int column)
+{
+    const char *name = gp_sheet_name(sheet, column, NULL);
+    const size_t digits = name ? strspn(name, "0123456789") : 0;
+    if (digits == 0 || strcmp(name + digits, ".0") != 0 ||
+        gp_names_find(&sheet->loader->line_buses, name) >= 0)
+        return name;
+    char *whole = gp_arena_strdup(&sheet->table.text, name);
+    whole[digits] = '\0';
+    return whole;
 }
 
 static unsigned marks_in(const gp_table *table, size_t source)
@@ -83,9 +95,24 @@ static char likely_mark(gp_sheet *sheet, gp_column *column, const char *text)
     return sheet->decimal_marks == GP_DECIMAL_COMMA ? ',' : '\0';
 }
 
-static bool read_number(gp_sheet *sheet, int column, double *number)
+/* The cell without a unit that only repeats the column's own, as in "7.4 kW" under max_kw. */
+static const char *text_without_unit(gp_sheet *sheet, int column)
 {
     const char *text = gp_sheet_text(sheet, column);
+    const char *unit = strrchr(sheet->columns[column].name, '_');
+    const size_t length = strlen(text), unit_length = unit ? strlen(++unit) : 0;
+
+    if (!unit || sheet->layout.open_ended || length <= unit_length ||
+        strcasecmp(text + length - unit_length, unit) != 0)
+        return text;
+    char *bare = gp_arena_strdup(&sheet->table.text, text);
+    bare[length - unit_length] = '\0';
+    return gp_trim(bare);
+}
+
+static bool read_number(gp_sheet *sheet, int column, double *number)
+{
+    const char *text = text_without_unit(sheet, column);
     double with_point = 0, with_comma = 0;
     const bool point = sheet->decimal_mark != ',' && gp_parse_decimal(text, '.', &with_point);
     const bool comma = sheet->decimal_mark != '.' && gp_parse_decimal(text, ',', &with_comma);
@@ -148,20 +175,25 @@ int gp_sheet_phase(gp_sheet *sheet, int column)
     return 0;
 }
 
-/* One date such as 25/04/2024 anywhere in the file settles the order of all. */
-static void survey_dates(gp_sheet *sheet, int column)
+static unsigned orders_in(const gp_table *table, size_t source)
 {
-    const size_t current = sheet->row;
     unsigned orders = 0;
     gp_stamp stamp;
+    for (size_t row = 0; row < table->row_count; row++)
+        if (gp_stamp_parse(gp_table_cell(table, row, source), GP_ORDER_UNKNOWN, &stamp) ==
+            GP_STAMP_READ)
+            orders |= stamp.shown_order;
+    return orders;
+}
 
-    for (size_t i = 0; i < sheet->table.cell_count; i++)
-        if (gp_stamp_parse(sheet->table.cells[i], GP_ORDER_UNKNOWN, &stamp) == GP_STAMP_READ)
-            orders |= stamp.shown_order;
-    for (sheet->row = 0; sheet->row < sheet->row_count; sheet->row++)
-        if (gp_stamp_parse(gp_sheet_text(sheet, column), GP_ORDER_UNKNOWN, &stamp) == GP_STAMP_READ)
-            orders |= stamp.shown_order;
-    sheet->row = current;
+/* One date such as 25/04/2024, in any column of times, settles the order of all. */
+static void survey_dates(gp_sheet *sheet, int column)
+{
+    unsigned orders = 0;
+    for (int i = 0; i < (int)sheet->column_count; i++)
+        if (i == column || strchr(gp_sheet_text(sheet, i), ':'))
+            for (size_t j = 0; j < sheet->columns[i].source_count; j++)
+                orders |= orders_in(&sheet->table, sheet->columns[i].sources[j]);
     sheet->dates_surveyed = true;
     if (orders == GP_DAY_FIRST || orders == GP_MONTH_FIRST)
         sheet->date_order = (gp_date_order)orders;
@@ -208,6 +240,11 @@ bool gp_sheet_stamp(gp_sheet *sheet, int column, gp_stamp *stamp)
         survey_dates(sheet, column);
         status = gp_stamp_parse(text, sheet->date_order, stamp);
     }
+    double serial = 0;
+    if (status == GP_STAMP_INVALID && gp_parse_number(text, &serial))
+        return gp_sheet_fault(
+            sheet, column,
+            "is a number, not a time; format the cells as 18:30 or 2024-03-25 18:30 before saving");
     if (status == GP_STAMP_INVALID)
         return gp_sheet_fault(sheet, column,
                               "is not a time; write it as 18:30 or 2024-03-25 18:30");
@@ -235,6 +272,7 @@ bool gp_sheet_stay(gp_sheet *sheet, int arrival, int departure, double *from_s, 
     if (*until_s > *from_s)
         return true;
 
+    *until_s = NAN;
     const gp_short_text shown = gp_excerpt(gp_sheet_text(sheet, arrival));
     if (from.dated || until.dated)
         return gp_sheet_fault(sheet, departure, "is not after the arrival, %s; correct one of them",

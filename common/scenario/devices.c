@@ -42,13 +42,12 @@ static bool read_appliance(gp_sheet *sheet, Gp__Device *device, gp_seat *seat)
         device->kind = GP__DEVICE__KIND__SHIFTABLE;
     else if (strcasecmp(kind, "storable") != 0)
         gp_sheet_fault(sheet, KIND, "is not a kind of appliance; give storable or shiftable");
-    const bool timed =
-        gp_sheet_stay(sheet, ARRIVAL, DEPARTURE, &device->arrival_s, &device->departure_s);
+    gp_sheet_stay(sheet, ARRIVAL, DEPARTURE, &device->arrival_s, &device->departure_s);
     device->unplugs_s = device->departure_s;
     device->energy_kwh = gp_sheet_number(sheet, ENERGY_KWH, GP_NOT_NEGATIVE);
     device->max_kw = gp_sheet_number(sheet, MAX_KW, GP_POSITIVE);
     seat->phase = gp_sheet_phase(sheet, PHASE);
-    return timed && gp_roster_fit(sheet->loader, device);
+    return gp_roster_fit(sheet->loader, device);
 }
 
 void gp_load_appliances(gp_loader *loader)
@@ -83,16 +82,6 @@ static Gp__Series *read_profile(gp_sheet *sheet, int column, double most, double
     return profile;
 }
 
-static Gp__Series *scaled(gp_loader *loader, const Gp__Series *series, double factor)
-{
-    Gp__Series *result = gp_series_new(loader, series->name, series->n_value);
-    for (size_t i = 0; i < series->n_value; i++) {
-        result->time_s[i] = series->time_s[i];
-        result->value[i] = factor * series->value[i];
-    }
-    return result;
-}
-
 static bool read_fleet(gp_sheet *sheet, Gp__Device *device, gp_seat *seat)
 {
     enum {
@@ -124,11 +113,10 @@ static bool read_fleet(gp_sheet *sheet, Gp__Device *device, gp_seat *seat)
 
     device->available = read_profile(sheet, PLUGGED_PROFILE, 1, 1);
     const Gp__Series *driving = read_profile(sheet, DRIVING_PROFILE, INFINITY, 0);
-    if (driving && loader->scenario->clock) {
-        device->driving_kw = scaled(loader, driving, vehicles);
+    device->driving_kw = driving ? gp_profile_scaled(loader, driving, vehicles) : NULL;
+    if (device->driving_kw)
         device->energy_kwh = gp_series_mean(device->driving_kw, 0, loader->end_s) * loader->end_s /
                              GP_SECONDS_PER_HOUR;
-    }
     seat->aggregator = gp_sheet_name(sheet, AGGREGATOR, "");
     seat->phase = gp_sheet_phase(sheet, PHASE);
     return true;

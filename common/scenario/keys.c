@@ -203,7 +203,8 @@ static void list_candidates(const gp_keys *keys, const char *key, gp_names *all,
                          : gp_strdup(pattern);
         for (char *end = name + strlen(name); end; end = strrchr(name, '.')) {
             *end = '\0';
-            gp_names_add(all, name);
+            if (!strchr(name, '*'))
+                gp_names_add(all, name);
             if (last_part(name) == name + parent && strncmp(name, key, parent) == 0)
                 gp_names_add(siblings, name + parent);
         }

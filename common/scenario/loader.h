@@ -28,6 +28,7 @@ typedef struct {
     double end_s;
 
     gp_names line_buses; /* for checking buses when the feeder itself has faults */
+    bool rows_lost;      /* a fault hid a row or a table, and with it perhaps an agent */
     struct gp_profiles *profiles;
     struct gp_roster *roster;
 } gp_loader;

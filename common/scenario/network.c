@@ -49,9 +49,11 @@ static bool add_line(building *in, gp_sheet *sheet)
 static void draft_from_lines(building *in)
 {
     static const char *const names[] = { "from", "to", "r_ohm", "x_ohm", "limit_kw" };
-    const gp_layout layout = {
-        .key = "feeder.lines", .names = names, .count = GP_COUNT(names), .required_count = 4
-    };
+    const gp_layout layout = { .key = "feeder.lines",
+                               .names = names,
+                               .count = GP_COUNT(names),
+                               .required_count = 4,
+                               .needs_rows = true };
     gp_loader *loader = in->loader;
     const Gp__Settings *settings = loader->scenario->settings;
 
@@ -85,7 +87,9 @@ static void draft_from_model(building *in, const char *key)
             gp_warn(loader->faults, gp_scenario_place(loader->scenario, needless[i]),
                     "%s is ignored, since the file of %s gives it; remove it", needless[i], key);
     if (path)
-        GP_KEY_FAULT(loader, key, "%s cannot be read; give feeder.lines", key);
+        in->draft = strcmp(key, "feeder.matpower") == 0
+                        ? gp_draft_read_matpower(path->text, loader->faults)
+                        : gp_draft_read_opendss(path->text, loader->faults);
 }
 
 static void begin_draft(building *in)
@@ -139,7 +143,7 @@ static void add_loads(building *in)
         if (!gp_sheet_select(&sheet, row))
             continue;
         const gp_place place = gp_sheet_place(&sheet);
-        const char *bus = gp_sheet_name(&sheet, BUS, NULL);
+        const char *bus = gp_sheet_bus_name(&sheet, BUS);
         const double p_kw = gp_sheet_number(&sheet, P_KW, GP_ANY_VALUE);
         const double q_kvar = gp_sheet_number(&sheet, Q_KVAR, GP_ANY_VALUE);
         const int phase = gp_sheet_phase(&sheet, PHASE);

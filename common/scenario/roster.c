@@ -3,12 +3,14 @@
 #include "common/base/numbers.h"
 #include "common/base/words.h"
 #include "common/scenario/clock.h"
+#include "common/scenario/stays.h"
 
+#include <fnmatch.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { PHASE_CHOICES = 4, MOST_WARNINGS_OF_A_KIND = 5, MOST_SUGGESTIONS = 50 };
+enum { PHASE_CHOICES = 4, MOST_SUGGESTIONS = 50 };
 
 typedef struct {
     Gp__Role role;
@@ -16,20 +18,14 @@ typedef struct {
     gp_place place;
 } agent;
 
-typedef struct {
-    Gp__Device *device;
-    gp_place place;
-} entry;
-
 struct gp_roster {
     gp_names agent_names, device_ids;
     agent *agents;
-    entry *entries; /* by the numbers of device_ids */
-    size_t entry_count;
+    gp_stay *stays; /* by the numbers of device_ids */
+    size_t stay_count;
     uint32_t *point_of; /* by bus and phase: a point's number plus one, or 0 */
     size_t dropped_count, cut_count;
-    size_t errors_before;
-    bool whole; /* no fault can have left an agent out */
+    gp_names unseated; /* patterns for the agents that faulty rows would have added */
     bool warned_of_phases;
 };
 
@@ -59,7 +55,7 @@ int gp_sheet_bus(gp_sheet *sheet, int column)
 {
     const gp_loader *loader = sheet->loader;
     const gp_feeder *feeder = loader->scenario->feeder;
-    const char *name = gp_sheet_name(sheet, column, NULL);
+    const char *name = gp_sheet_bus_name(sheet, column);
     if (!name || bus_count(loader) == 0)
         return -1;
 
@@ -117,7 +113,6 @@ void gp_roster_open(gp_loader *loader)
     add_agent(roster, "recorder", GP__ROLE__ROLE_RECORDER, GP_NOWHERE);
     add_agent(roster, "operator", GP__ROLE__ROLE_OPERATOR, GP_NOWHERE);
     roster->point_of = GP_NEW(uint32_t, PHASE_CHOICES * bus_count(loader));
-    roster->errors_before = loader->faults->error_count;
     loader->roster = roster;
 }
 
@@ -126,8 +121,9 @@ void gp_roster_close(gp_loader *loader)
     struct gp_roster *roster = loader->roster;
     gp_names_free(&roster->agent_names);
     gp_names_free(&roster->device_ids);
+    gp_names_free(&roster->unseated);
     free(roster->agents);
-    free(roster->entries);
+    free(roster->stays);
     free(roster->point_of);
     free(roster);
     loader->roster = NULL;
@@ -229,41 +225,50 @@ static int take_seat(gp_loader *loader, gp_seat seat, gp_place place)
     return check_same_seat(loader, known, seat, place) ? (int)known->socket : -1;
 }
 
+static bool claim_id(gp_loader *loader, const char *id, gp_place place)
+{
+    struct gp_roster *roster = loader->roster;
+    if (roster->stay_count == GP_MOST_DEVICES)
+        return gp_fault(loader->faults, place, "there are over %d devices; use fewer",
+                        GP_MOST_DEVICES);
+    const size_t number = (size_t)gp_names_add(&roster->device_ids, id);
+    if (number < roster->stay_count) {
+        const gp_place first = roster->stays[number].place;
+        return gp_fault(loader->faults, place,
+                        "id \"%s\" is also at %s:%d; give each device its own", id, first.file,
+                        first.line);
+    }
+    *GP_APPEND(roster->stays, roster->stay_count) = (gp_stay){ .place = place };
+    return true;
+}
+
 void gp_roster_add(gp_loader *loader, const Gp__Device *device, gp_seat seat, gp_place place)
 {
     struct gp_roster *roster = loader->roster;
-    if (roster->entry_count == GP_MOST_DEVICES) {
-        gp_fault(loader->faults, place, "there are over %d devices; use fewer", GP_MOST_DEVICES);
-        return;
-    }
-    const size_t number = (size_t)gp_names_add(&roster->device_ids, device->id);
-    if (number < roster->entry_count) {
-        const gp_place first = roster->entries[number].place;
-        gp_fault(loader->faults, place, "id \"%s\" is also at %s:%d; give each device its own",
-                 device->id, first.file, first.line);
-        return;
-    }
-    *GP_APPEND(roster->entries, roster->entry_count) = (entry){ .place = place };
-    if (seat.bus < 0)
-        return;
+    char *microgrid = gp_format("mg-%s", seat.bus < 0 ? "*" : bus_name(loader, seat.bus));
 
-    char *microgrid = gp_format("mg-%s", bus_name(loader, seat.bus));
     seat.socket = seat.socket && *seat.socket ? seat.socket : device->id;
     seat.microgrid = seat.microgrid && *seat.microgrid ? seat.microgrid : microgrid;
     seat.aggregator = seat.aggregator && *seat.aggregator ? seat.aggregator : "agg";
-    const int socket = take_seat(loader, seat, place);
+    const int socket =
+        claim_id(loader, device->id, place) && seat.bus >= 0 ? take_seat(loader, seat, place) : -1;
+    if (socket < 0) {
+        gp_names_add(&roster->unseated, seat.socket);
+        gp_names_add(&roster->unseated, seat.microgrid);
+        gp_names_add(&roster->unseated, seat.aggregator);
+    } else {
+        Gp__Device *copy = gp_arena_copy(loader->memory, device, 1, sizeof *device);
+        copy->id = gp_arena_strdup(loader->memory, device->id);
+        copy->socket = (uint32_t)socket;
+        roster->stays[roster->stay_count - 1].device = copy;
+    }
     free(microgrid);
-    if (socket < 0)
-        return;
-
-    Gp__Device *copy = gp_arena_copy(loader->memory, device, 1, sizeof *device);
-    copy->id = gp_arena_strdup(loader->memory, device->id);
-    copy->socket = (uint32_t)socket;
-    roster->entries[number].device = copy;
 }
 
 bool gp_roster_fit(gp_loader *loader, Gp__Device *device)
 {
+    if (isnan(device->unplugs_s))
+        return true;
     if (device->unplugs_s <= 0 || device->arrival_s >= loader->end_s) {
         loader->roster->dropped_count++;
         return false;
@@ -299,99 +304,24 @@ void gp_roster_report_fits(gp_loader *loader, const char *path, const char *plur
     roster->dropped_count = roster->cut_count = 0;
 }
 
-static int compare_stays(const void *a, const void *b)
-{
-    const entry *left = a, *right = b;
-    if (left->device->socket != right->device->socket)
-        return left->device->socket < right->device->socket ? -1 : 1;
-    if (left->device->arrival_s != right->device->arrival_s)
-        return left->device->arrival_s < right->device->arrival_s ? -1 : 1;
-    return left->place.line - right->place.line;
-}
-
-static void check_overlaps(gp_loader *loader, entry *entries, size_t count)
-{
-    const gp_scenario *scenario = loader->scenario;
-    const entry *holder = NULL;
-
-    qsort(entries, count, sizeof *entries, compare_stays);
-    for (size_t i = 0; i < count; i++) {
-        const Gp__Device *device = entries[i].device;
-        const bool shared = holder && holder->device->socket == device->socket;
-        if (shared && device->arrival_s < holder->device->unplugs_s)
-            gp_fault(loader->faults, entries[i].place,
-                     "%s arrives at %s on socket %s, which %s (%s:%d) holds until %s; change a "
-                     "time, or give it another socket",
-                     device->id, gp_clock_label(scenario->clock, device->arrival_s).text,
-                     scenario->sockets[device->socket]->name, holder->device->id,
-                     holder->place.file, holder->place.line,
-                     gp_clock_label(scenario->clock, holder->device->unplugs_s).text);
-        if (!shared || device->unplugs_s > holder->device->unplugs_s)
-            holder = &entries[i];
-    }
-}
-
-static void warn_of_shortfalls(gp_loader *loader, const entry *entries, size_t count)
-{
-    const double min_kw = gp_setting_number(loader->scenario->settings, "chargers.min_kw");
-    size_t unfit = 0, weak = 0, overfull = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        const Gp__Device *device = entries[i].device;
-        const double stay_s = device->departure_s - device->arrival_s;
-        const double most_kwh = device->max_kw * stay_s / GP_SECONDS_PER_HOUR;
-        const double room_kwh = device->battery_kwh * (1 - device->soc);
-        const bool is_ev = device->kind == GP__DEVICE__KIND__EV;
-
-        if (device->kind != GP__DEVICE__KIND__FLEET && device->energy_kwh > most_kwh + 1e-6 &&
-            unfit++ < MOST_WARNINGS_OF_A_KIND)
-            gp_warn(loader->faults, entries[i].place,
-                    "%s asks for %g kWh, which cannot fit its stay: %g kW for %s gives %.4g kWh; "
-                    "lower energy_kwh or raise max_kw",
-                    device->id, device->energy_kwh, device->max_kw, gp_duration_label(stay_s).text,
-                    most_kwh);
-        if (is_ev && device->max_kw < min_kw && weak++ < MOST_WARNINGS_OF_A_KIND)
-            gp_warn(loader->faults, entries[i].place,
-                    "%s has max_kw %g, below chargers.min_kw %g; raise the one or lower the other",
-                    device->id, device->max_kw, min_kw);
-        if (is_ev && device->battery_kwh > 0 && device->energy_kwh > room_kwh + 1e-6 &&
-            overfull++ < MOST_WARNINGS_OF_A_KIND)
-            gp_warn(
-                loader->faults, entries[i].place,
-                "%s asks for %g kWh, and its battery has room for %.4g; lower energy_kwh or soc",
-                device->id, device->energy_kwh, room_kwh);
-    }
-
-    const size_t totals[] = { unfit, weak, overfull };
-    static const char *const kinds[] = { "ask for energy that cannot fit their stay",
-                                         "are rated below chargers.min_kw",
-                                         "ask for more than their battery has room for" };
-    for (size_t i = 0; i < GP_COUNT(totals); i++)
-        if (totals[i] > MOST_WARNINGS_OF_A_KIND)
-            gp_warn(loader->faults, (gp_place){ loader->scenario->path, 0 },
-                    "%zu devices in all %s", totals[i], kinds[i]);
-}
-
 void gp_roster_finish(gp_loader *loader)
 {
     struct gp_roster *roster = loader->roster;
     gp_scenario *scenario = loader->scenario;
-    entry *seated = GP_NEW(entry, roster->entry_count);
+    gp_stay *timed = GP_NEW(gp_stay, roster->stay_count);
+    size_t timed_count = 0;
 
-    roster->whole =
-        scenario->clock && scenario->feeder && loader->faults->error_count == roster->errors_before;
-    scenario->devices = GP_NEW(Gp__Device *, roster->entry_count);
-    for (size_t i = 0; i < roster->entry_count; i++) {
-        if (!roster->entries[i].device)
+    scenario->devices = GP_NEW(Gp__Device *, roster->stay_count);
+    for (size_t i = 0; i < roster->stay_count; i++) {
+        if (!roster->stays[i].device)
             continue;
-        seated[scenario->device_count] = roster->entries[i];
-        scenario->devices[scenario->device_count++] = roster->entries[i].device;
+        if (!isnan(roster->stays[i].device->unplugs_s))
+            timed[timed_count++] = roster->stays[i];
+        scenario->devices[scenario->device_count++] = roster->stays[i].device;
     }
-    if (scenario->clock) {
-        warn_of_shortfalls(loader, seated, scenario->device_count);
-        check_overlaps(loader, seated, scenario->device_count);
-    }
-    free(seated);
+    if (scenario->clock)
+        gp_check_stays(loader, timed, timed_count);
+    free(timed);
 }
 
 const gp_names *gp_roster_agents(const gp_loader *loader)
@@ -408,8 +338,13 @@ Gp__Role gp_roster_role(const gp_loader *loader, const char *name)
 void gp_roster_refuse_agent(gp_loader *loader, const char *name, gp_place place)
 {
     const gp_names *agents = &loader->roster->agent_names;
-    if (!loader->roster->whole)
+    const gp_names *unseated = &loader->roster->unseated;
+
+    if (loader->rows_lost || !loader->scenario->clock)
         return;
+    for (size_t i = 0; i < unseated->count; i++)
+        if (fnmatch(name, unseated->names[i], 0) == 0 || fnmatch(unseated->names[i], name, 0) == 0)
+            return;
     const char *nearest = loader->faults->error_count < MOST_SUGGESTIONS
                               ? gp_nearest_name(name, agents->names, agents->count)
                               : NULL;

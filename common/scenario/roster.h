@@ -17,7 +17,8 @@ void gp_roster_open(gp_loader *loader);
 void gp_roster_finish(gp_loader *loader);
 void gp_roster_close(gp_loader *loader);
 
-/* Copies `device`, whose socket follows from `seat`. Faults are reported at `place`. */
+/* Copies `device`, whose socket follows from `seat`. Faults are reported at `place`. After an
+ * earlier fault in its row, the bus may be -1 and any number NAN. */
 void gp_roster_add(gp_loader *loader, const Gp__Device *device, gp_seat seat, gp_place place);
 /* Fits a stay to the run. False if none of it is inside. One that began earlier starts with the
  * run, and asks for the share of its energy that goes with the time it has left. */

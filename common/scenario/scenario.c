@@ -1,5 +1,6 @@
 #include "common/scenario/scenario.h"
 
+#include "common/base/decode.h"
 #include "common/base/file.h"
 #include "common/base/words.h"
 #include "common/scenario/roster.h"
@@ -8,22 +9,33 @@
 #include <stdlib.h>
 #include <string.h>
 
-bool gp_loader_read(gp_loader *loader, const char *path, gp_place named_at, size_t most_bytes,
-                    gp_buffer *bytes)
+static bool fetch(const gp_scenario_options *options, const char *path, size_t most_bytes,
+                  gp_buffer *bytes, gp_error *error)
 {
-    const gp_scenario_options *options = loader->options;
-    gp_error error;
-
     if (options->file_count == 0)
-        return gp_file_read(path, most_bytes, bytes, &error) ||
-               gp_fault(loader->faults, named_at, "%s", error.message);
+        return gp_file_read(path, most_bytes, bytes, error);
     for (size_t i = 0; i < options->file_count; i++) {
         if (strcmp(options->files[i].path, path) == 0) {
             gp_buffer_add(bytes, options->files[i].bytes, options->files[i].length);
             return true;
         }
     }
-    return gp_fault(loader->faults, named_at, "%s: there is no such file; check the path", path);
+    return gp_fail(error, (gp_place){ path, 0 }, "there is no such file; check the path");
+}
+
+bool gp_loader_read(gp_loader *loader, const char *path, gp_place named_at, size_t most_bytes,
+                    gp_buffer *bytes)
+{
+    gp_error error;
+    if (!fetch(loader->options, path, most_bytes, bytes, &error))
+        return gp_fault(loader->faults, named_at, "%s", error.message);
+
+    const int legacy_line = gp_first_legacy_line(bytes->data, bytes->length);
+    if (legacy_line)
+        gp_warn(loader->faults, (gp_place){ path, legacy_line },
+                "this line is not UTF-8, so the file is read as Windows-1252; if names come out "
+                "wrong, save it as UTF-8");
+    return true;
 }
 
 static void check_agent_key(gp_loader *loader, const char *key)

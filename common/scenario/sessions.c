@@ -86,7 +86,6 @@ static bool read_range(reading *in)
 static void read_unplugging(gp_sheet *sheet, Gp__Device *device)
 {
     gp_stamp stamp;
-    device->unplugs_s = device->departure_s;
     if (!gp_sheet_filled(sheet, UNPLUGS) || !gp_sheet_stamp(sheet, UNPLUGS, &stamp))
         return;
 
@@ -152,15 +151,18 @@ static void read_session(reading *in)
                          ? gp_sheet_number(sheet, MAX_KW, GP_POSITIVE)
                          : gp_sheet_number_or(sheet, MAX_KW, GP_POSITIVE, in->default_kw);
     read_battery(in, device);
+    device->unplugs_s = device->departure_s;
     if (timed)
         read_unplugging(sheet, device);
 
     if (sheet->lenient && sheet->row_sound && gp_names_find(&in->ids, device->id) >= 0)
         gp_sheet_fault(sheet, ID, "is also in an earlier row; give each session its own");
-    /* A row with a bad number goes on, so that this pass also finds what else is wrong with it. */
+    /* A row with a bad value goes on, so that this pass also finds what else is wrong with it. */
     const bool named = device->id && row.seat.socket && row.site;
-    if (!timed || !named || (sheet->lenient && !sheet->row_sound))
+    if (!named || (sheet->lenient && !(timed && sheet->row_sound))) {
+        in->loader->rows_lost |= sheet->dates_refused || sheet->marks_refused;
         return;
+    }
     if (sheet->lenient)
         gp_names_add(&in->ids, device->id);
     if (gp_roster_fit(in->loader, device)) {
@@ -308,7 +310,7 @@ static void read_sessions(reading *in)
         gp_roster_add(in->loader, &in->sessions[i].device, in->sessions[i].seat,
                       in->sessions[i].place);
     gp_roster_report_fits(in->loader, sheet->path, "sessions");
-    if (in->count == 0 && in->loader->faults->error_count == 0)
+    if (in->count == 0 && sheet->row_count > 0 && in->loader->faults->error_count == 0)
         gp_warn(in->loader->faults, (gp_place){ sheet->path, 0 },
                 "no session falls in the run; check time.start against the file's dates, or set "
                 "sessions.day");

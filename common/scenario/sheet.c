@@ -218,6 +218,49 @@ static bool find_columns(gp_sheet *sheet)
     return ok;
 }
 
+static bool is_units_row(const gp_table *table, size_t row)
+{
+    static const char *const units[] = { "", "kW", "kWh", "kvar", "ohm", "pu", "EUR/MWh", "hh:mm" };
+    bool any_unit = false;
+
+    for (size_t column = 0; column < table->rows[row].cell_count; column++) {
+        const char *cell = gp_table_cell(table, row, column);
+        bool is_unit = (*cell == '[' || *cell == '(') && !strpbrk(cell, "0123456789");
+        for (size_t i = 0; i < GP_COUNT(units); i++)
+            is_unit = is_unit || gp_same_words(cell, units[i]);
+        if (!is_unit)
+            return false;
+        any_unit = any_unit || !gp_same_words(cell, "");
+    }
+    return any_unit;
+}
+
+/* Leaves out the units under a spreadsheet's header, and the total at its foot. */
+static bool list_rows(gp_sheet *sheet)
+{
+    const gp_table *table = &sheet->table;
+    gp_faults *faults = sheet->loader->faults;
+
+    sheet->rows = GP_NEW(size_t, table->row_count);
+    for (size_t row = 0; row < table->row_count; row++) {
+        const bool total = row > 0 && row + 1 == table->row_count &&
+                           gp_same_words(gp_table_cell(table, row, 0), "total");
+        if (total || (row == 0 && is_units_row(table, row)))
+            gp_warn(faults, (gp_place){ sheet->path, table->rows[row].line },
+                    "this row is skipped as %s",
+                    total ? "a total" : "units; no value is converted");
+        else
+            sheet->rows[sheet->row_count++] = row;
+    }
+
+    const gp_place header = { sheet->path, table->header.line };
+    if (sheet->row_count == 0 && sheet->layout.needs_rows)
+        return gp_fault(faults, header, "there are no rows below the header; add some");
+    if (sheet->row_count == 0)
+        gp_warn(faults, header, "there are no rows below the header");
+    return true;
+}
+
 static bool passes(const char *cell, const gp_yaml *wanted)
 {
     GP_YAML_EACH (item, wanted) {
@@ -232,10 +275,6 @@ static bool filter_rows(gp_sheet *sheet)
     const gp_table *table = &sheet->table;
     const gp_yaml *wanted = NULL;
     const char *heading = NULL;
-
-    sheet->rows = GP_NEW(size_t, table->row_count);
-    for (; sheet->row_count < table->row_count; sheet->row_count++)
-        sheet->rows[sheet->row_count] = sheet->row_count;
 
     for (size_t at = 0; (wanted = next_under(sheet, "where.", &at, &heading));) {
         const int column = gp_table_find_column(table, heading);
@@ -289,6 +328,7 @@ bool gp_sheet_open(gp_sheet *sheet, gp_loader *loader, gp_layout layout)
 {
     *sheet = (gp_sheet){ .loader = loader, .layout = layout };
     const Gp__Setting *file = gp_sheet_setting(sheet, "file");
+    loader->rows_lost |= !file && gp_sheet_node(sheet, "file");
     if (!file)
         return false;
 
@@ -298,7 +338,9 @@ bool gp_sheet_open(gp_sheet *sheet, gp_loader *loader, gp_layout layout)
                                    GP_LARGEST_FILE_BYTES, &bytes) &&
                     parse(sheet, &bytes);
     gp_buffer_free(&bytes);
-    sheet->open = ok && find_columns(sheet) && filter_rows(sheet) && read_conventions(sheet);
+    sheet->open = ok && find_columns(sheet) && list_rows(sheet) && filter_rows(sheet) &&
+                  read_conventions(sheet);
+    loader->rows_lost |= !sheet->open;
     return sheet->open;
 }
 
@@ -377,8 +419,10 @@ bool gp_sheet_select(gp_sheet *sheet, size_t row)
     sheet->row_sound = true;
     while (width > table->header.cell_count && !*gp_table_cell(table, sheet->rows[row], width - 1))
         width--;
-    return width <= table->header.cell_count ||
-           report(sheet, NULL, -1,
+    if (width <= table->header.cell_count)
+        return true;
+    sheet->loader->rows_lost |= !sheet->lenient;
+    return report(sheet, NULL, -1,
                   gp_format("this row has %zu cells and the header %zu; put quotes round a value "
                             "that holds the delimiter, such as a number with a decimal comma",
                             width, table->header.cell_count));

@@ -10,8 +10,9 @@ typedef struct {
     const char *key; /* of the table's settings, as in "feeder.lines" */
     const char *const *names;
     size_t count, required_count; /* the required ones come first */
-    bool open_ended;              /* gp_sheet_add_column may ask for any other */
-    bool may_be_export;           /* it may be JSON, and unusable rows may be skipped */
+    bool needs_rows;
+    bool open_ended;    /* gp_sheet_add_column may ask for any other */
+    bool may_be_export; /* it may be JSON, and unusable rows may be skipped */
 } gp_layout;
 
 enum { GP_MOST_JOINED_COLUMNS = 4 };
@@ -87,6 +88,8 @@ const char *gp_sheet_text(gp_sheet *sheet, int column);
 bool gp_sheet_filled(gp_sheet *sheet, int column);
 /* For an empty cell, `otherwise`, or a fault if that is NULL. NULL on a fault. */
 const char *gp_sheet_name(gp_sheet *sheet, int column, const char *otherwise);
+/* The same for a bus, where 33.0 is bus 33 as a program wrote it that took it for a number. */
+const char *gp_sheet_bus_name(gp_sheet *sheet, int column);
 /* NAN on a fault. */
 double gp_sheet_number(gp_sheet *sheet, int column, gp_range range);
 double gp_sheet_number_or(gp_sheet *sheet, int column, gp_range range, double otherwise);
@@ -94,7 +97,7 @@ double gp_sheet_number_or(gp_sheet *sheet, int column, gp_range range, double ot
 int gp_sheet_phase(gp_sheet *sheet, int column);
 /* False on a fault, and without a clock. */
 bool gp_sheet_stamp(gp_sheet *sheet, int column, gp_stamp *stamp);
-/* Reads arrival and departure, the second later than the first. False on a fault. */
+/* Reads arrival and departure, the second later than the first. On a fault it is NAN. */
 bool gp_sheet_stay(gp_sheet *sheet, int arrival, int departure, double *from_s, double *until_s);
 
 #endif

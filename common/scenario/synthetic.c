@@ -128,6 +128,7 @@ void gp_load_synthetic_sessions(gp_loader *loader)
         return;
 
     gp_placement placement;
+    const size_t sockets_before = loader->scenario->socket_count;
     const double kw_per_home = gp_setting_number_or(settings, "sessions.synthetic.kw_per_home", 0);
     if (gp_placement_open(&placement, loader, "homes", kw_per_home, usual.place)) {
         const size_t count = (size_t)round(share * (double)placement.count);
@@ -140,4 +141,11 @@ void gp_load_synthetic_sessions(gp_loader *loader)
                 add_sessions(&usual, i, gp_placement_draw(&placement, i));
     }
     gp_placement_free(&placement);
+    if (share > 0 && loader->scenario->socket_count == sockets_before &&
+        loader->faults->error_count == 0)
+        gp_warn(loader->faults, usual.place,
+                "no synthetic session falls in the run; raise the share, or change time.start or "
+                "sessions.synthetic.arrival");
+    loader->rows_lost |=
+        loader->scenario->socket_count == sockets_before && loader->faults->error_count > 0;
 }

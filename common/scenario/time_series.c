@@ -200,10 +200,11 @@ static void open_timed(timed_sheet *table, gp_loader *loader, gp_layout layout)
     table->rows = GP_NEW(timed_row, sheet->row_count);
     if (interval && loader->scenario->clock)
         time_rows_by_interval(table, interval->number);
-    else if (interval || (sheet->row_count > 0 && !time_rows_by_column(table)))
+    else if (interval || !time_rows_by_column(table))
         return;
     if (table->count == 0) {
-        gp_fault(loader->faults, header, "there are no rows below the header; add some");
+        gp_fault(loader->faults, header,
+                 "all its times are ones that the clocks skip; check the time zone");
         return;
     }
     qsort(table->rows, table->count, sizeof *table->rows, compare_rows);
@@ -306,20 +307,24 @@ static double scale_of(timed_sheet *table, int column)
     return peak > 1 / GP_LARGEST_VALUE ? 1 / peak : 1;
 }
 
+static bool may_hold(timed_sheet *table, size_t count)
+{
+    table->value_count += count;
+    if (table->value_count > MOST_VALUES && table->usable)
+        table->usable =
+            gp_fault(table->sheet.loader->faults, (gp_place){ table->sheet.path, 0 },
+                     "over the run it gives more than %d values; shorten the run or thin the rows",
+                     MOST_VALUES);
+    return table->value_count <= MOST_VALUES;
+}
+
 static Gp__Series *read_series(timed_sheet *table, int column)
 {
     gp_sheet *sheet = &table->sheet;
     const size_t count = table->end - table->first;
 
-    table->value_count += count * (table->daily ? most_repeats(sheet->loader) : 1);
-    if (table->value_count > MOST_VALUES) {
-        gp_fault(sheet->loader->faults, (gp_place){ sheet->path, 0 },
-                 "over the run it gives more than %d values; shorten the run or thin the rows",
-                 MOST_VALUES);
-        table->usable = false;
+    if (!may_hold(table, count * (table->daily ? most_repeats(sheet->loader) : 1)))
         return NULL;
-    }
-
     Gp__Series *series = gp_series_new(sheet->loader, sheet->columns[column].name, count);
     if (!read_values(table, column, series))
         return NULL;
@@ -337,7 +342,8 @@ void gp_load_prices(gp_loader *loader)
     static const char *const names[] = { "time", "eur_per_mwh" };
     timed_sheet table = { 0 };
 
-    open_timed(&table, loader, (gp_layout){ .key = "prices", .names = names, .count = 2 });
+    open_timed(&table, loader,
+               (gp_layout){ .key = "prices", .names = names, .count = 2, .needs_rows = true });
     if (table.sheet.open && gp_sheet_require(&table.sheet, PRICE) && table.usable)
         loader->scenario->prices_eur_per_mwh = read_series(&table, PRICE);
     close_timed(&table);
@@ -348,7 +354,11 @@ void gp_profiles_open(gp_loader *loader)
     static const char *const names[] = { "time" };
     loader->profiles = GP_NEW(struct gp_profiles, 1);
     open_timed(&loader->profiles->table, loader,
-               (gp_layout){ .key = "profiles", .names = names, .count = 1, .open_ended = true });
+               (gp_layout){ .key = "profiles",
+                            .names = names,
+                            .count = 1,
+                            .needs_rows = true,
+                            .open_ended = true });
 }
 
 void gp_profiles_close(gp_loader *loader)
@@ -382,4 +392,16 @@ Gp__Series *gp_profile(gp_loader *loader, const char *name, gp_place wanted_at)
             *series = read_series(table, column);
     }
     return *series;
+}
+
+Gp__Series *gp_profile_scaled(gp_loader *loader, const Gp__Series *profile, double factor)
+{
+    if (!may_hold(&loader->profiles->table, profile->n_value))
+        return NULL;
+    Gp__Series *scaled = gp_series_new(loader, profile->name, profile->n_value);
+    for (size_t i = 0; i < profile->n_value; i++) {
+        scaled->time_s[i] = profile->time_s[i];
+        scaled->value[i] = factor * profile->value[i];
+    }
+    return scaled;
 }

@@ -11,6 +11,8 @@ void gp_profiles_open(gp_loader *loader);
 void gp_profiles_close(gp_loader *loader);
 /* A profile over the run, in the scenario's memory. NULL, with a fault, if it cannot be had. */
 Gp__Series *gp_profile(gp_loader *loader, const char *name, gp_place wanted_at);
+/* A multiplied copy, likewise. */
+Gp__Series *gp_profile_scaled(gp_loader *loader, const Gp__Series *profile, double factor);
 
 /* In the scenario's memory, with room for `count` values. */
 Gp__Series *gp_series_new(gp_loader *loader, const char *name, size_t count);

@@ -1,0 +1,88 @@
+#include "common/scenario/stays.h"
+
+#include "common/base/numbers.h"
+#include "common/base/words.h"
+#include "common/scenario/clock.h"
+
+#include <stdlib.h>
+
+enum { MOST_WARNINGS_OF_A_KIND = 5 };
+
+static int compare_stays(const void *a, const void *b)
+{
+    const gp_stay *left = a, *right = b;
+    if (left->device->socket != right->device->socket)
+        return left->device->socket < right->device->socket ? -1 : 1;
+    if (left->device->arrival_s != right->device->arrival_s)
+        return left->device->arrival_s < right->device->arrival_s ? -1 : 1;
+    return left->place.line - right->place.line;
+}
+
+static void check_overlaps(gp_loader *loader, gp_stay *stays, size_t count)
+{
+    const gp_scenario *scenario = loader->scenario;
+    const gp_stay *holder = NULL;
+
+    qsort(stays, count, sizeof *stays, compare_stays);
+    for (size_t i = 0; i < count; i++) {
+        const Gp__Device *device = stays[i].device;
+        const bool shared = holder && holder->device->socket == device->socket;
+        if (shared && device->arrival_s < holder->device->unplugs_s)
+            gp_fault(loader->faults, stays[i].place,
+                     "%s arrives at %s on socket %s, which %s (%s:%d) holds until %s; change a "
+                     "time, or give it another socket",
+                     device->id, gp_clock_label(scenario->clock, device->arrival_s).text,
+                     scenario->sockets[device->socket]->name, holder->device->id,
+                     holder->place.file, holder->place.line,
+                     gp_clock_label(scenario->clock, holder->device->unplugs_s).text);
+        if (!shared || device->unplugs_s > holder->device->unplugs_s)
+            holder = &stays[i];
+    }
+}
+
+static void warn_of_shortfalls(gp_loader *loader, const gp_stay *stays, size_t count)
+{
+    const double min_kw = gp_setting_number(loader->scenario->settings, "chargers.min_kw");
+    size_t unfit = 0, weak = 0, overfull = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        const Gp__Device *device = stays[i].device;
+        const double stay_s = device->departure_s - device->arrival_s;
+        const double most_kwh = device->max_kw * stay_s / GP_SECONDS_PER_HOUR;
+        const double room_kwh = device->battery_kwh * (1 - device->soc);
+        const bool is_ev = device->kind == GP__DEVICE__KIND__EV;
+
+        if (device->kind != GP__DEVICE__KIND__FLEET && device->energy_kwh > most_kwh + 1e-6 &&
+            unfit++ < MOST_WARNINGS_OF_A_KIND)
+            gp_warn(loader->faults, stays[i].place,
+                    "%s asks for %g kWh, which cannot fit its stay: %g kW for %s gives %.4g kWh; "
+                    "lower energy_kwh or raise max_kw",
+                    device->id, device->energy_kwh, device->max_kw, gp_duration_label(stay_s).text,
+                    most_kwh);
+        if (is_ev && device->max_kw < min_kw && weak++ < MOST_WARNINGS_OF_A_KIND)
+            gp_warn(loader->faults, stays[i].place,
+                    "%s has max_kw %g, below chargers.min_kw %g; raise the one or lower the other",
+                    device->id, device->max_kw, min_kw);
+        if (is_ev && device->battery_kwh > 0 && device->energy_kwh > room_kwh + 1e-6 &&
+            overfull++ < MOST_WARNINGS_OF_A_KIND)
+            gp_warn(
+                loader->faults, stays[i].place,
+                "%s asks for %g kWh, and its battery has room for %.4g; lower energy_kwh or soc",
+                device->id, device->energy_kwh, room_kwh);
+    }
+
+    const size_t totals[] = { unfit, weak, overfull };
+    static const char *const kinds[] = { "ask for energy that cannot fit their stay",
+                                         "are rated below chargers.min_kw",
+                                         "ask for more than their battery has room for" };
+    for (size_t i = 0; i < GP_COUNT(totals); i++)
+        if (totals[i] > MOST_WARNINGS_OF_A_KIND)
+            gp_warn(loader->faults, (gp_place){ loader->scenario->path, 0 },
+                    "%zu devices in all %s", totals[i], kinds[i]);
+}
+
+void gp_check_stays(gp_loader *loader, gp_stay *stays, size_t count)
+{
+    warn_of_shortfalls(loader, stays, count);
+    check_overlaps(loader, stays, count);
+}

@@ -1,0 +1,15 @@
+/* Whether devices can have what they ask for, and their sockets to themselves. */
+#ifndef GP_SCENARIO_STAYS_H
+#define GP_SCENARIO_STAYS_H
+
+#include "common/scenario/loader.h"
+
+typedef struct {
+    Gp__Device *device;
+    gp_place place;
+} gp_stay;
+
+/* Reorders `stays`. Needs the clock. */
+void gp_check_stays(gp_loader *loader, gp_stay *stays, size_t count);
+
+#endif
