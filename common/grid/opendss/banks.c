@@ -65,7 +65,8 @@ typedef struct {
 static void apply_to_steps(gp_dss_script *script, steps *it, const gp_dss_setting *setting)
 {
     if (gp_dss_is(setting, "kvar")) {
-        it->count = gp_dss_numbers(script, setting, it->kvar, MOST_STEPS);
+        if (gp_dss_numbers(script, setting, it->kvar, MOST_STEPS) != it->count)
+            gp_dss_reject(script, setting, "give NumSteps first, and then a kvar for each step");
     } else if (gp_dss_is(setting, "states")) {
         gp_dss_numbers(script, setting, it->is_closed, MOST_STEPS);
     } else if (gp_dss_is(setting, "numsteps")) {

@@ -9,7 +9,7 @@ typedef struct {
     const gp_dss_setting *bus, *shapes[3]; /* yearly, daily and duty: the first given is used */
     int phases, model;
     bool is_generator, is_delta, is_fixed, is_exempt;
-    enum { BY_KW_AND_PF, BY_KW_AND_KVAR, BY_KVA, BY_ALLOCATION } given;
+    enum { BY_KW_AND_PF, BY_KW_AND_KVAR, BY_KVA } given;
     double kv, kw, kvar, kva, power_factor, transformer_kva, allocation;
     double v_low_pu, v_min_pu, v_max_pu, p_exponent, q_exponent;
 } load;
@@ -24,8 +24,6 @@ static void derive(load *it)
     }
     if (it->given == BY_KVA)
         it->kw = it->kva * fabs(it->power_factor);
-    if (it->given == BY_ALLOCATION)
-        it->kw = it->transformer_kva * it->allocation * fabs(it->power_factor);
     it->kvar = it->kw * sqrt(1 - it->power_factor * it->power_factor) / it->power_factor;
 }
 
@@ -44,7 +42,8 @@ static void apply_power(gp_dss_script *script, load *it, const gp_dss_setting *s
         it->kva = gp_dss_number(script, setting);
         it->given = BY_KVA;
     } else if (gp_dss_set_field(script, setting, allocated, GP_COUNT(allocated))) {
-        it->given = BY_ALLOCATION;
+        it->kw = it->transformer_kva * it->allocation * fabs(it->power_factor);
+        it->given = BY_KW_AND_PF;
     } else if (gp_dss_is(setting, "pf")) {
         it->power_factor = gp_dss_number(script, setting);
         if (it->power_factor == 0 || fabs(it->power_factor) > 1)
