@@ -1,4 +1,5 @@
 /* What loads and points draw, as currents that depend on their voltages. */
+#include "common/base/numbers.h"
 #include "common/grid/solver.h"
 
 #include <stdlib.h>
@@ -26,6 +27,16 @@ static gp_span constant_legs(gp_flow *flow, int *first_leg, int bus, int phase)
     return (gp_span){ first_leg[bus] - 1 + own.first - all.first, own.count };
 }
 
+static gp_steady_band steady_band(const Gp__Feeder__LoadLaw *law)
+{
+    const double least_kv = gp_max(law->v_low_pu, law->v_min_pu) * law->rated_kv;
+    const double most_kv = law->v_max_pu * law->rated_kv;
+
+    if (law->p_exponent != 0 || law->q_exponent != 0)
+        return (gp_steady_band){ 0, 0 };
+    return (gp_steady_band){ least_kv * least_kv, most_kv * most_kv };
+}
+
 static gp_span law_legs(gp_flow *flow, const Gp__Feeder__Load *load)
 {
     const gp_span span = { flow->leg_count, (int)load->n_legs / 2 };
@@ -33,6 +44,7 @@ static gp_span law_legs(gp_flow *flow, const Gp__Feeder__Load *load)
 
     for (size_t i = 0; i < load->n_legs; i += 2) {
         flow->laws[flow->leg_count] = load->law;
+        flow->bands[flow->leg_count] = steady_band(load->law);
         flow->legs[flow->leg_count++] =
             (gp_leg){ slot_of[load->legs[i]], slot_of[load->legs[i + 1]], 0 };
     }
@@ -50,6 +62,7 @@ void gp_demand_wire(gp_flow *flow, Gp__Point *const *points)
         most += circuit->loads[i]->n_legs / 2;
     flow->legs = GP_ARENA_NEW(arena, gp_leg, most);
     flow->laws = GP_ARENA_NEW(arena, const Gp__Feeder__LoadLaw *, most);
+    flow->bands = GP_ARENA_NEW(arena, gp_steady_band, most);
     flow->base_kva = GP_ARENA_NEW(arena, gp_phasor, most);
     flow->loads = GP_ARENA_NEW(arena, gp_load_wiring, circuit->n_loads);
     flow->point_legs = GP_ARENA_NEW(arena, gp_span, flow->point_count);
@@ -175,19 +188,17 @@ void gp_demand_inject(gp_flow *flow)
     const gp_phasor *restrict found = flow->state.found;
     gp_phasor *restrict given = flow->state.given;
 
-    for (int i = 0; i < flow->constant_count; i++) {
+    for (int i = 0; i < flow->leg_count; i++) {
         const gp_leg *leg = &flow->legs[i];
         const gp_phasor kv = gp_leg_across(leg, found);
-        const gp_phasor current = gp_times(conj(leg->kva), kv) * (1 / gp_norm(kv));
+        const double kv_squared = gp_norm(kv);
+        const bool is_steady = i < flow->constant_count || (kv_squared > flow->bands[i].above &&
+                                                            kv_squared <= flow->bands[i].up_to);
+        const gp_phasor admittance = is_steady ? conj(leg->kva) * (1 / kv_squared)
+                                               : gp_demand_draw(flow, i, kv_squared).admittance;
+        const gp_phasor current = gp_times(admittance, kv);
         given[leg->from] -= current;
         if (leg->to)
             given[leg->to] += current;
-    }
-    for (int i = flow->constant_count; i < flow->leg_count; i++) {
-        const gp_leg *leg = &flow->legs[i];
-        const gp_phasor kv = gp_leg_across(leg, found);
-        const gp_phasor current = gp_times(gp_demand_draw(flow, i, gp_norm(kv)).admittance, kv);
-        given[leg->from] -= current;
-        given[leg->to] += current;
     }
 }

@@ -98,6 +98,22 @@ static void place_core(gp_network *network, const int *line_into)
     free(is_tail);
 }
 
+/* Returns where the next line's goes. */
+static gp_phasor *keep_impedance(const gp_element *line, gp_tail *tail, gp_phasor *kohm)
+{
+    const size_t width = line->row_count;
+
+    *tail = (gp_tail){ (unsigned char)width, width == GP_PHASES };
+    for (size_t i = 0; i < width * width; i++)
+        kohm[i] = gp_element_ohm(line, i / width, i % width) / MILLI;
+    for (size_t i = 0; tail->is_transposed && i < width * width; i++)
+        tail->is_transposed = kohm[i] == kohm[i / width != i % width];
+    if (!tail->is_transposed)
+        return kohm + width * width;
+    kohm[0] -= kohm[1];
+    return kohm + 2;
+}
+
 static void place_tails(gp_network *network, const int *line_into)
 {
     const gp_feeder *feeder = network->feeder;
@@ -109,15 +125,13 @@ static void place_tails(gp_network *network, const int *line_into)
             continue;
         const gp_element *line = feeder->circuit->elements[line_into[bus]];
         gp_row *rows = &network->rows[network->first_row[line_into[bus]]];
-        network->widths[network->tail_count++] = (unsigned char)line->row_count;
+        kohm = keep_impedance(line, &network->tails[network->tail_count++], kohm);
         for (size_t row = 0; row < line->row_count; row++) {
             const gp_coil *coil = line->coils[row];
             const bool is_outward = gp_terminal_bus(coil->to) == bus;
             const int slot = add_slot(network, is_outward ? coil->to : coil->from);
             network->parent[slot] = network->slot_of[is_outward ? coil->from : coil->to];
             rows[row] = (gp_row){ slot, is_outward ? 1 : -1 };
-            for (size_t column = 0; column < line->row_count; column++)
-                *kohm++ = gp_element_ohm(line, row, column) / MILLI;
         }
     }
 }
@@ -210,7 +224,7 @@ static void allocate(gp_network *network)
     network->rows = GP_ARENA_NEW(arena, gp_row, rows);
     network->parent = GP_ARENA_NEW(arena, int, slots + rows);
     network->weight = GP_ARENA_NEW(arena, double, slots + rows);
-    network->widths = GP_ARENA_NEW(arena, unsigned char, circuit->n_buses);
+    network->tails = GP_ARENA_NEW(arena, gp_tail, circuit->n_buses);
     network->tail_kohm = GP_ARENA_NEW(arena, gp_phasor, entries);
     network->taps = GP_ARENA_NEW(arena, int32_t, circuit->n_regulators);
 }

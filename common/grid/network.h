@@ -22,6 +22,13 @@ typedef struct {
     int sign; /* 0 in the core; 1 if the row's `to` is that terminal, else -1 */
 } gp_row;
 
+/* A line of the tails. Its impedance is a square matrix, unless it is transposed: three phases
+ * with one self and one mutual impedance, kept as self less mutual, then mutual. */
+typedef struct {
+    unsigned char width; /* how many slots it feeds */
+    bool is_transposed;
+} gp_tail;
+
 typedef struct {
     const gp_feeder *feeder;
     gp_arena arena;
@@ -29,11 +36,11 @@ typedef struct {
     int *slot_of;   /* per terminal */
     int *first_row; /* per element */
     gp_row *rows;
-    int *parent;           /* per slot: what feeds it in a tail, its meter's return in the core */
-    double *weight;        /* per slot: 1 / base_kv^2 */
-    unsigned char *widths; /* per line of the tails: how many slots it feeds */
+    int *parent;    /* per slot: what feeds it in a tail, its meter's return in the core */
+    double *weight; /* per slot: 1 / base_kv^2 */
+    gp_tail *tails;
     size_t tail_count;
-    gp_phasor *tail_kohm; /* those lines' square matrices, one after another */
+    gp_phasor *tail_kohm; /* their impedances, one line after another */
     gp_entry *charging;   /* Y in the tails, in A per kV; it is iterated like a load */
     size_t charging_count;
     int32_t *taps;

@@ -23,8 +23,7 @@ static inline gp_phasor gp_polar(double magnitude, double angle_deg)
 
 static inline gp_phasor gp_times(gp_phasor a, gp_phasor b)
 {
-    return gp_complex(creal(a) * creal(b) - cimag(a) * cimag(b),
-                      creal(a) * cimag(b) + cimag(a) * creal(b));
+    return a * creal(b) + gp_complex(-cimag(a), creal(a)) * cimag(b);
 }
 
 /* The square of the magnitude. */

@@ -13,6 +13,11 @@ typedef struct {
     gp_phasor kva;
 } gp_leg;
 
+/* The squares of the voltages, in kV, between which a leg draws constant power. */
+typedef struct {
+    double above, up_to;
+} gp_steady_band;
+
 /* Legs that lie side by side and share some power equally. */
 typedef struct {
     int first, count;
@@ -41,6 +46,7 @@ struct gp_flow {
     gp_leg *legs;
     int constant_count, leg_count;
     const Gp__Feeder__LoadLaw **laws; /* per leg */
+    gp_steady_band *bands;            /* per leg with a law */
     gp_phasor *base_kva;              /* per leg: the loads' part */
     gp_load_wiring *loads;
     gp_span *point_legs, *point_nodes;

@@ -36,47 +36,62 @@ static double solve_core(gp_network *network, bool transposed, gp_state *state)
     return change;
 }
 
-/* Inlined where `width` is a constant, so that the usual lines get loops of their own. */
-__attribute__((always_inline)) static inline double sweep_line(const gp_network *network,
-                                                               const gp_state *state, int first,
-                                                               int width,
-                                                               const gp_phasor *restrict kohm)
+/* Sets a slot's voltage from the one that feeds it. Returns the square of its change. */
+static inline double step_down(const gp_network *network, const gp_state *state, int slot,
+                               gp_phasor rise)
 {
-    const gp_phasor *restrict given = state->given + first;
-    gp_phasor *restrict found = state->found;
-    double change = 0;
+    const gp_phasor before = state->found[slot];
 
-#pragma GCC unroll 3
-    for (int row = 0; row < width; row++) {
-        const int slot = first + row;
-        gp_phasor rise = gp_times(*kohm++, given[0]);
-#pragma GCC unroll 3
-        for (int column = 1; column < width; column++)
-            rise += gp_times(*kohm++, given[column]);
-        if (state->tail_emf)
-            rise += state->tail_emf[slot];
-        const gp_phasor voltage = found[network->parent[slot]] + rise;
-        change = gp_max(gp_norm(voltage - found[slot]), change);
-        found[slot] = voltage;
-    }
-    return change * network->weight[first];
+    if (state->tail_emf)
+        rise += state->tail_emf[slot];
+    state->found[slot] = state->found[network->parent[slot]] + rise;
+    return gp_norm(state->found[slot] - before);
 }
 
-static double sweep_down(const gp_network *network, const gp_state *state, double change)
+static inline double sweep_transposed(const gp_network *network, const gp_state *state, int first,
+                                      const gp_phasor *kohm)
+{
+    const gp_phasor *given = state->given + first;
+    const gp_phasor own = kohm[0], shared = gp_times(kohm[1], given[0] + given[1] + given[2]);
+    const double a = step_down(network, state, first, gp_times(own, given[0]) + shared);
+    const double b = step_down(network, state, first + 1, gp_times(own, given[1]) + shared);
+    const double c = step_down(network, state, first + 2, gp_times(own, given[2]) + shared);
+
+    return gp_max(gp_max(a, b), c);
+}
+
+static inline double sweep_matrix(const gp_network *network, const gp_state *state, int first,
+                                  int width, const gp_phasor *kohm)
+{
+    const gp_phasor *given = state->given + first;
+    double change = 0;
+
+    for (int row = 0; row < width; row++) {
+        gp_phasor rise = 0;
+        for (int column = 0; column < width; column++)
+            rise += gp_times(*kohm++, given[column]);
+        change = gp_max(step_down(network, state, first + row, rise), change);
+    }
+    return change;
+}
+
+static double sweep_down(const gp_network *network, gp_state state, double change)
 {
     const gp_phasor *kohm = network->tail_kohm;
     int first = network->first_tail_slot;
 
     for (size_t i = 0; i < network->tail_count; i++) {
-        const int width = network->widths[i];
-        if (width == 1)
-            change = gp_max(sweep_line(network, state, first, 1, kohm), change);
-        else if (width == GP_PHASES)
-            change = gp_max(sweep_line(network, state, first, GP_PHASES, kohm), change);
+        const gp_tail tail = network->tails[i];
+        double moved;
+        if (tail.width == 1)
+            moved = step_down(network, &state, first, gp_times(*kohm, state.given[first]));
+        else if (tail.is_transposed)
+            moved = sweep_transposed(network, &state, first, kohm);
         else
-            change = gp_max(sweep_line(network, state, first, width, kohm), change);
-        first += width;
-        kohm += (ptrdiff_t)width * width;
+            moved = sweep_matrix(network, &state, first, tail.width, kohm);
+        change = gp_max(moved * network->weight[first], change);
+        first += tail.width;
+        kohm += tail.is_transposed ? 2 : tail.width * tail.width;
     }
     return change;
 }
@@ -86,7 +101,7 @@ double gp_network_solve(gp_network *network, bool transposed, gp_state *state)
     double source_norm = 0;
 
     sweep_up(network, state);
-    const double change = sweep_down(network, state, solve_core(network, transposed, state));
+    const double change = sweep_down(network, *state, solve_core(network, transposed, state));
     /* Every current passes through the source, and so does any NaN. */
     for (size_t row = 0; row < network->feeder->circuit->elements[0]->row_count; row++)
         source_norm += gp_norm(state->found[network->first_row_slot + (int)row]);

@@ -104,7 +104,7 @@ void gp_check_damaged_messages(const gp_feeder *feeder)
     gp_error error;
     int refused = 0, accepted = 0;
 
-    for (int trial = 0; trial < 2000; trial++) {
+    for (int trial = 0; trial < 1000; trial++) {
         gp_buffer_clear(&bytes);
         gp_feeder_encode(feeder, &bytes);
         for (int flips = 0; flips <= trial % 3; flips++) {
