@@ -15,17 +15,19 @@
 #define CHOICE(key, preset, choices) { key, GP_CHOICE, preset, 0, 0, choices, 0 }
 #define NUMBER(key, preset, least, most) { key, GP_NUMBER, preset, least, most, NULL, 0 }
 
-#define TABLE_KEYS(table) \
-    PATH(table ".file"), \
+#define NUMBER_KEYS(table) \
     CHOICE(table ".decimal", NULL, "point|comma")
-#define TIMED_TABLE_KEYS(table) \
-    TABLE_KEYS(table), \
+#define TIME_KEYS(table) \
     TEXT(table ".timezone", NULL, 0), \
     TEXT(table ".day", NULL, 0), \
     CHOICE(table ".date_order", NULL, "dmy|mdy")
 #define SERIES_KEYS(table) \
-    TIMED_TABLE_KEYS(table), \
+    NUMBER_KEYS(table), \
+    TIME_KEYS(table), \
     { table ".interval", GP_DURATION, NULL, 0.001, DAY_S, NULL, 0 }
+#define TABLE_KEYS(table) \
+    PATH(table ".file"), \
+    NUMBER_KEYS(table)
 #define COLUMN_KEYS(table) \
     TEXT(table ".columns.*", NULL, 0), \
     TEXT(table ".where.*", NULL, 0)
@@ -75,13 +77,16 @@ static const gp_setting_spec common_keys[] = {
 
     SERIES_KEYS("profiles"),
     { "profiles.scale", GP_NUMBER, NULL, 1e-12, 1e12, "peak", 0 },
+    PATH("prices.file"),
     SERIES_KEYS("prices"),
     NUMBER("prices.scale", NULL, 1e-12, 1e12),
     TABLE_KEYS("fleets"),
     TABLE_KEYS("generators"),
-    TIMED_TABLE_KEYS("appliances"),
+    TABLE_KEYS("appliances"),
+    TIME_KEYS("appliances"),
 
-    TIMED_TABLE_KEYS("sessions"),
+    TABLE_KEYS("sessions"),
+    TIME_KEYS("sessions"),
     TEXT("sessions.from", NULL, 0),
     TEXT("sessions.to", NULL, 0),
     NUMBER("sessions.max_kw", NULL, 0.01, 1e4),
@@ -106,6 +111,7 @@ static const gp_setting_spec list_keys[] = {
     COLUMN_KEYS("appliances"),
     COLUMN_KEYS("sessions"),
     TEXT("sessions.place.buses", NULL, 0),
+    PATH("profiles.file"),
     { 0 },
 };
 /* clang-format on */

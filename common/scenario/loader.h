@@ -30,12 +30,15 @@ typedef struct {
     gp_names line_buses; /* for checking buses when the feeder itself has faults */
     bool rows_lost;      /* a fault hid a row or a table, and with it perhaps an agent */
     struct gp_profiles *profiles;
+    size_t series_value_count;
     struct gp_roster *roster;
 } gp_loader;
 
 /* Appends the contents of a file that the scenario names at `named_at`. */
 bool gp_loader_read(gp_loader *loader, const char *path, gp_place named_at, size_t most_bytes,
                     gp_buffer *bytes);
+/* A path that the user gave, as seen from the current directory; in the scenario's memory. */
+const char *gp_loader_path(gp_loader *loader, const gp_yaml *node);
 /* The value that the user gave a key; NULL if none. */
 const gp_yaml *gp_loader_node(const gp_loader *loader, const char *key);
 /* The first key that the user gave under `group`; NULL if none. */

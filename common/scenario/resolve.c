@@ -98,13 +98,23 @@ static void add_setting(gp_loader *loader, const char *key, const char *text, do
     settings->entries[settings->n_entries++] = setting;
 }
 
+const char *gp_loader_path(gp_loader *loader, const gp_yaml *node)
+{
+    if (node->place.line == 0) /* it comes from --set */
+        return node->text;
+    char *path = gp_path_beside(loader->scenario->path, node->text);
+    const char *kept = gp_arena_strdup(loader->memory, path);
+    free(path);
+    return kept;
+}
+
 static bool add_collection(gp_loader *loader, const gp_setting_spec *spec, const char *key,
                            const gp_yaml *node)
 {
     const bool is_events = strcmp(key, "events") == 0;
     bool ok = is_events || (gp_key_takes_list(spec) && node->kind == GP_YAML_LIST && node->first);
     for (const gp_yaml *item = node->first; item && !is_events; item = item->next)
-        ok = ok && item->kind == GP_YAML_SCALAR;
+        ok = ok && item->kind == GP_YAML_SCALAR && !gp_has_control_character(item->text);
 
     gp_buffer text = { 0 };
     gp_yaml_write(node, &text);
@@ -128,12 +138,8 @@ static bool add_given(gp_loader *loader, const char *key, const gp_yaml *node)
     if (!gp_read_value(spec, key, node->text, node->place, loader->faults, &number))
         return false;
 
-    const bool in_file = node->place.line > 0;
-    char *text = spec->type == GP_PATH && in_file
-                     ? gp_path_beside(loader->scenario->path, node->text)
-                     : gp_strdup(node->text);
-    add_setting(loader, key, text, number, true);
-    free(text);
+    add_setting(loader, key, spec->type == GP_PATH ? gp_loader_path(loader, node) : node->text,
+                number, true);
     return true;
 }
 

@@ -19,7 +19,8 @@ typedef enum {
 #define GP_FOR(role) (1U << GP__ROLE__ROLE_##role)
 #define GP_FOR_ALL (~0U)
 
-/* Declares one setting. A table of them ends with a zeroed entry. */
+/* Declares one setting. A table of them ends with a zeroed entry.
+ * NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): ordered for tables to read well */
 typedef struct {
     const char *key; /* dotted; a part that is `*` stands for the name of an agent */
     gp_setting_type type;

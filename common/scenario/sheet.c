@@ -148,6 +148,12 @@ int gp_sheet_add_column(gp_sheet *sheet, const char *name, gp_place wanted_at)
     return find_sources(sheet, column, true, wanted_at) ? (int)sheet->column_count - 1 : -1;
 }
 
+bool gp_sheet_offers(const gp_sheet *sheet, const char *name)
+{
+    const gp_yaml *mapped = gp_yaml_first_item(mapping_of(sheet, name));
+    return gp_table_find_column(&sheet->table, mapped ? mapped->text : name) != GP_NO_COLUMN;
+}
+
 bool gp_sheet_has(const gp_sheet *sheet, int column)
 {
     return sheet->columns[column].source_count > 0;
@@ -327,16 +333,22 @@ static bool read_conventions(gp_sheet *sheet)
 bool gp_sheet_open(gp_sheet *sheet, gp_loader *loader, gp_layout layout)
 {
     *sheet = (gp_sheet){ .loader = loader, .layout = layout };
-    const Gp__Setting *file = gp_sheet_setting(sheet, "file");
-    loader->rows_lost |= !file && gp_sheet_node(sheet, "file");
-    if (!file)
+    return gp_sheet_open_file(sheet, loader, layout, gp_sheet_node(sheet, "file"));
+}
+
+bool gp_sheet_open_file(gp_sheet *sheet, gp_loader *loader, gp_layout layout, const gp_yaml *file)
+{
+    *sheet = (gp_sheet){ .loader = loader, .layout = layout };
+    if (!file || !gp_sheet_setting(sheet, "file")) {
+        loader->rows_lost |= file != NULL;
         return false;
+    }
 
     gp_buffer bytes = { 0 };
-    sheet->path = file->text;
-    const bool ok = gp_loader_read(loader, sheet->path, gp_sheet_node(sheet, "file")->place,
-                                   GP_LARGEST_FILE_BYTES, &bytes) &&
-                    parse(sheet, &bytes);
+    sheet->path = gp_loader_path(loader, file);
+    const bool ok =
+        gp_loader_read(loader, sheet->path, file->place, GP_LARGEST_FILE_BYTES, &bytes) &&
+        parse(sheet, &bytes);
     gp_buffer_free(&bytes);
     sheet->open = ok && find_columns(sheet) && list_rows(sheet) && filter_rows(sheet) &&
                   read_conventions(sheet);

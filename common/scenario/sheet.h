@@ -64,10 +64,14 @@ typedef struct {
 
 /* False if the scenario names no such file, or it cannot be used. Close the sheet either way. */
 bool gp_sheet_open(gp_sheet *sheet, gp_loader *loader, gp_layout layout);
+/* The same for one of several files that share the settings. */
+bool gp_sheet_open_file(gp_sheet *sheet, gp_loader *loader, gp_layout layout, const gp_yaml *file);
 /* Reports the rows that were skipped. */
 void gp_sheet_close(gp_sheet *sheet);
 /* -1, with a fault at `wanted_at`, if the file lacks it. `name` is borrowed. */
 int gp_sheet_add_column(gp_sheet *sheet, const char *name, gp_place wanted_at);
+/* Whether gp_sheet_add_column would find a column of that name. */
+bool gp_sheet_offers(const gp_sheet *sheet, const char *name);
 bool gp_sheet_has(const gp_sheet *sheet, int column);
 /* The same, with a fault if it is absent. */
 bool gp_sheet_require(gp_sheet *sheet, int column);

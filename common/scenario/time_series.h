@@ -6,7 +6,7 @@
 
 void gp_load_prices(gp_loader *loader);
 
-/* Reads the table's times. A column is read when it is first asked for, so others may hold text. */
+/* Reads the files' times. A column is read when it is first asked for, so others may hold text. */
 void gp_profiles_open(gp_loader *loader);
 void gp_profiles_close(gp_loader *loader);
 /* A profile over the run, in the scenario's memory. NULL, with a fault, if it cannot be had. */

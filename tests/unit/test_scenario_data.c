@@ -162,6 +162,23 @@ GP_TEST(loads_without_a_profile_take_the_default_one)
     gp_loaded_free(&loaded);
 }
 
+GP_TEST(profiles_may_come_from_several_files)
+{
+    gp_test_case files = { .loads = "bus,p_kw,q_kvar,profile\nb,1,0,home\nc,1,0,eur_per_mwh\n",
+                           .profiles = "time,home\n00:00,0.5\n",
+                           .prices = "time,eur_per_mwh\n00:00,3\n",
+                           .set = { "profiles=[profiles.csv, prices.csv]" } };
+    gp_loaded loaded = gp_test_load_sound(files);
+    double scale[2];
+
+    gp_feeder_loads_at(loaded.scenario->feeder, 0, scale);
+    GP_CHECK(scale[0] == 0.5 && scale[1] == 3);
+    gp_loaded_free(&loaded);
+
+    files.profiles = "time,home,eur_per_mwh\n00:00,1,1\n";
+    gp_test_refuses(files, "is in both profiles.csv and prices.csv");
+}
+
 GP_TEST(an_export_keeps_what_it_can_and_counts_the_rest)
 {
     gp_test_case files = { .yaml = AUTUMN,
@@ -306,6 +323,7 @@ int main(void)
         cmocka_unit_test(a_spreadsheets_units_totals_and_whole_numbers_are_understood),
         cmocka_unit_test(a_guessed_code_page_is_admitted),
         cmocka_unit_test(loads_without_a_profile_take_the_default_one),
+        cmocka_unit_test(profiles_may_come_from_several_files),
         cmocka_unit_test(an_export_keeps_what_it_can_and_counts_the_rest),
         cmocka_unit_test(stations_get_the_fewest_sockets_that_serve_them),
         cmocka_unit_test(acn_json_gives_sessions_with_their_lines),
