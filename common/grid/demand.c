@@ -119,19 +119,6 @@ void gp_demand_set_points(gp_flow *flow, const double *point_kw, const double *p
     }
 }
 
-static bool jumps(const Gp__Feeder__LoadLaw *law)
-{
-    return law->p_exponent != law->edge_exponent || law->q_exponent != law->edge_exponent;
-}
-
-bool gp_demand_has_jumps(const gp_flow *flow)
-{
-    for (int leg = flow->constant_count; leg < flow->leg_count; leg++)
-        if (jumps(flow->laws[leg]))
-            return true;
-    return false;
-}
-
 /* An admittance as a share of the rated one, and its derivative by the square of the voltage. */
 typedef struct {
     double share, slope;
@@ -170,10 +157,8 @@ gp_draw gp_demand_draw(const gp_flow *flow, int leg, double kv_squared)
         return (gp_draw){ conj(kva) * inverse, conj(kva) * (-inverse * inverse) };
     }
     const double scale = 1 / (law->rated_kv * law->rated_kv), v_pu = sqrt(kv_squared * scale);
-    const double slack_pu = jumps(law) ? flow->band_slack_pu : 0;
     response p, q;
-    if (v_pu > law->v_low_pu && v_pu > law->v_min_pu - slack_pu &&
-        v_pu <= law->v_max_pu + slack_pu) {
+    if (v_pu > law->v_low_pu && v_pu > law->v_min_pu && v_pu <= law->v_max_pu) {
         p = power_law(v_pu, law->p_exponent);
         q = law->q_exponent == law->p_exponent ? p : power_law(v_pu, law->q_exponent);
     } else {

@@ -7,8 +7,6 @@
 
 enum { MOST_ITERATIONS = 2000, PATIENCE = 25 };
 
-#define BAND_SLACK_PU 0.002
-
 gp_flow *gp_flow_new(const gp_feeder *feeder, Gp__Point *const *points, size_t point_count)
 {
     gp_flow *flow = GP_NEW(gp_flow, 1);
@@ -102,10 +100,8 @@ bool gp_flow_iterate(gp_flow *flow)
     }
 }
 
-static bool attempt(gp_flow *flow, const double *point_kw, const double *point_kvar,
-                    double band_slack_pu)
+static bool attempt(gp_flow *flow, const double *point_kw, const double *point_kvar)
 {
-    flow->band_slack_pu = band_slack_pu;
     gp_demand_set_points(flow, point_kw, point_kvar);
     return flow->feeder->circuit->n_held_buses ? gp_held_solve(flow) : gp_flow_iterate(flow);
 }
@@ -133,13 +129,8 @@ bool gp_flow_solve(gp_flow *flow, const double *point_kw, const double *point_kv
         return gp_fail(error, GP_NOWHERE,
                        "the feeder's equations have no single solution; look for a loop of lines "
                        "with no impedance, or a winding with nothing to tie it to the ground");
-    if (attempt(flow, point_kw, point_kvar, 0))
+    if (attempt(flow, point_kw, point_kvar))
         return true;
     /* A failure leaves the state cold, so whether there is a solution never hangs on the last. */
-    if (was_warm && attempt(flow, point_kw, point_kvar, 0))
-        return true;
-    /* A load whose law jumps at the edge of its band may fit on neither side of it. */
-    if (gp_demand_has_jumps(flow) && attempt(flow, point_kw, point_kvar, BAND_SLACK_PU))
-        return true;
-    return explain_failure(flow, error);
+    return (was_warm && attempt(flow, point_kw, point_kvar)) || explain_failure(flow, error);
 }

@@ -36,8 +36,8 @@ struct gp_feeder {
     gp_arena arena; /* holds the circuit and every array below */
     Gp__Feeder *circuit;
     gp_names bus_names;
-    bool *is_wired, *is_grounded; /* per terminal */
-    int *first_node;              /* per bus, and one more */
+    bool *is_wired, *is_grounded, *is_on_line; /* per terminal */
+    int *first_node;                           /* per bus, and one more */
     gp_node_wiring *nodes;
     size_t node_count;
     gp_branch *branches;

@@ -51,7 +51,6 @@ struct gp_flow {
     gp_load_wiring *loads;
     gp_span *point_legs, *point_nodes;
     size_t point_count;
-    double band_slack_pu; /* widens the band of laws that jump at its edges */
 
     int *held_legs;
     double *held_kvar;            /* drawn */
@@ -82,7 +81,6 @@ void gp_demand_set_points(gp_flow *flow, const double *point_kw, const double *p
 gp_draw gp_demand_draw(const gp_flow *flow, int leg, double kv_squared);
 /* Takes from state.given what the legs draw at the voltages in state.found. */
 void gp_demand_inject(gp_flow *flow);
-bool gp_demand_has_jumps(const gp_flow *flow);
 
 /* flow.c */
 

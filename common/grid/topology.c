@@ -39,14 +39,18 @@ static void index_terminals(gp_feeder *feeder)
 
     feeder->is_wired = GP_ARENA_NEW(&feeder->arena, bool, count);
     feeder->is_grounded = GP_ARENA_NEW(&feeder->arena, bool, count);
+    feeder->is_on_line = GP_ARENA_NEW(&feeder->arena, bool, count);
     for (unsigned terminal = 0; terminal < count; terminal++)
         feeder->is_grounded[terminal] = gp_sets_find(sets, terminal) == GP_GROUND;
     free(sets);
 
     for (size_t i = 0; i < circuit->n_elements; i++) {
+        const bool is_line = gp_element_is_line(circuit->elements[i]);
         for (size_t k = 0; k < circuit->elements[i]->n_coils; k++) {
             const gp_coil *coil = circuit->elements[i]->coils[k];
             feeder->is_wired[coil->from] = feeder->is_wired[coil->to] = true;
+            feeder->is_on_line[coil->from] |= is_line;
+            feeder->is_on_line[coil->to] |= is_line;
         }
     }
     for (size_t i = 0; i < circuit->n_shunts; i++)
@@ -61,7 +65,8 @@ static gp_node_wiring wire_node(const gp_feeder *feeder, int bus, int phase)
     const unsigned neutral = gp_terminal(bus, GP_NEUTRAL);
 
     if (feeder->is_grounded[gp_terminal(bus, phase)]) {
-        if (feeder->is_grounded[neutral])
+        /* A star point that no line carries on is not there for customers to use. */
+        if (feeder->is_grounded[neutral] && feeder->is_on_line[neutral])
             node.reference = neutral;
         return node;
     }

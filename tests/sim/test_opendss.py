@@ -1,6 +1,7 @@
 """Three-phase power flow of OpenDSS models, against OpenDSS itself."""
 
 import json
+import re
 import subprocess
 
 import pytest
@@ -101,6 +102,8 @@ def test_what_cannot_change_the_result_is_skipped_with_one_note(tmp_path):
         ("Edit Line.a linecode=absent", "there is no linecode.absent"),
         ("Edit Line.a rmatrix=(1 | 2 3)", "a row for each"),
         ("Edit Line.a basefreq=50", "frequency"),
+        ("Edit Line.a rmatrix=(1 | 0 1 | 0 0 1) phases=1", "another number of phases"),
+        ("Set frequency=50", "one frequency"),
         ("New Line.b x y", "bus x is on an island"),
         ("New Load.b bus1=nowhere", "to bus nowhere"),
         ("New Line.b far \x1b[2J", "control character"),
@@ -124,3 +127,10 @@ def test_a_load_on_a_phase_that_its_bus_lacks_is_refused(tmp_path):
 def test_a_bus_name_is_never_a_formula_in_the_table(tmp_path):
     (tmp_path / "m.dss").write_text(SMALL + 'New Line.b far "=a,b"\n')
     assert '\n"\'=a,b",1,' in gridparley("flow", tmp_path / "m.dss").stdout
+
+
+@pytest.mark.parametrize("name", ["banks", "delta", "suburb"])
+def test_without_voltage_bases_the_ratings_serve(tmp_path, name):
+    model = FEEDERS / f"{name}.dss"
+    (tmp_path / "m.dss").write_text(re.sub(r"VoltageBases=\[.*\]", "", model.read_text()))
+    assert flow(tmp_path / "m.dss").voltages == pytest.approx(flow(model).voltages, abs=1e-3)

@@ -1,6 +1,9 @@
 #include "common/grid/limits.h"
+#include "common/scenario/scenario.h"
 #include "tests/support/check.h"
 #include "tests/support/feeders.h"
+
+#include <jansson.h>
 
 #define AT(line) ((gp_place){ "lines.csv", (line) })
 
@@ -26,6 +29,12 @@ static void check_refused(gp_feeder_draft *draft, const char *message)
     GP_CHECK(!gp_draft_finish(&draft, &faults) && faults.error_count == 1);
     GP_CHECK_CONTAINS(faults.lines[0], message);
     gp_faults_free(&faults);
+}
+
+/* 0 if the bus has none. */
+static double figure(const json_t *expected, const char *table, const char *bus)
+{
+    return json_number_value(json_object_get(json_object_get(expected, table), bus));
 }
 
 GP_TEST(one_line_matches_its_formula_almost_to_collapse)
@@ -76,6 +85,44 @@ GP_TEST(random_trees_conserve_power_and_have_exact_gradients)
         gp_flow_free(&flow);
         gp_feeder_free(&feeder);
     }
+}
+
+GP_TEST(sensitivities_match_those_expected_of_the_ieee37_branch)
+{
+    json_t *expected = json_load_file("deploy/scenarios/ieee37-branch/expected.json", 0, NULL);
+    gp_faults faults = { 0 };
+    const gp_scenario_options options = { .overrides = (const char *[]){ "control=null" },
+                                          .override_count = 1 };
+    gp_scenario *scenario =
+        gp_scenario_load("deploy/scenarios/ieee37-branch/scenario.yaml", &options, &faults);
+    GP_CHECK(expected && scenario);
+    const gp_feeder *feeder = scenario->feeder;
+    const double ratio = tan(acos(json_number_value(json_object_get(expected, "ev_pf"))));
+    const int last = gp_feeder_find_bus(feeder, "741");
+    gp_flow *flow = gp_test_flow_everywhere(feeder);
+    double kw[26] = { 0 }, kvar[26] = { 0 }, kvar_per_kw[26] = { 0 }, per_kw[26];
+    gp_error error;
+
+    GP_CHECK(gp_flow_point_count(flow) == GP_COUNT(kw));
+    for (int bus = 1; bus < 13; bus++) {
+        kw[bus] = figure(expected, "ev_critical_point_kw", gp_feeder_bus_name(feeder, bus));
+        kvar[bus] = kw[bus] * ratio;
+        kvar_per_kw[bus] = ratio;
+    }
+    gp_flow_set_source_pu(flow, 1);
+    GP_CHECK(gp_flow_solve(flow, kw, kvar, &error));
+    gp_flow_gradient(flow, (gp_quantity){ GP_VOLTAGE_PU, last }, kvar_per_kw, per_kw);
+    for (int bus = 1; bus < 13; bus++) {
+        const char *name = gp_feeder_bus_name(feeder, bus);
+        const double v2_per_w = -2 * gp_flow_vm_pu(flow)[last] * per_kw[bus] * 4800 * 4800 / 1000;
+        GP_CHECK_NEAR(gp_flow_vm_pu(flow)[bus], figure(expected, "v_pu_critical_point", name),
+                      1e-6);
+        GP_CHECK_NEAR(v2_per_w, figure(expected, "sensitivity_v2_per_w", name), 2e-6);
+    }
+    gp_flow_free(&flow);
+    gp_scenario_free(&scenario);
+    gp_faults_free(&faults);
+    json_decref(expected);
 }
 
 GP_TEST(a_decoded_feeder_solves_to_the_same_bits)
@@ -195,6 +242,7 @@ int main(void)
         cmocka_unit_test(one_line_matches_its_formula_almost_to_collapse),
         cmocka_unit_test(a_failed_solve_says_why_and_leaves_no_trace),
         cmocka_unit_test(random_trees_conserve_power_and_have_exact_gradients),
+        cmocka_unit_test(sensitivities_match_those_expected_of_the_ieee37_branch),
         cmocka_unit_test(a_decoded_feeder_solves_to_the_same_bits),
         cmocka_unit_test(a_damaged_message_is_refused_or_safe_to_solve),
         cmocka_unit_test(branches_point_away_from_the_source_and_scale),

@@ -198,9 +198,30 @@ static void set_control_mode(gp_dss_script *script, const gp_dss_setting *option
     circuit->are_controls_off = is_off;
 }
 
+/* OpenDSS would rescale the reactances of whatever was made for another frequency. */
+static void set_frequency(gp_dss_script *script, const gp_dss_setting *option, bool is_default)
+{
+    const double frequency_hz = gp_dss_positive(script, option);
+
+    if (frequency_hz != script->frequency_hz && (!is_default || script->circuit.names.count > 1))
+        gp_dss_reject(script, option,
+                      "a model has one frequency here, so give it with Set "
+                      "DefaultBaseFrequency before the circuit");
+    script->frequency_hz = frequency_hz;
+}
+
 static void set_option(gp_dss_script *script, const gp_dss_setting *option)
 {
-    enum { MODE, FREQUENCY = 3, VOLTAGE_BASES, CONTROL_MODE, LOAD_MULTIPLIER, EARTH_MODEL };
+    enum {
+        MODE,
+        FREQUENCY,
+        BASE_FREQUENCY,
+        DEFAULT_FREQUENCY,
+        VOLTAGE_BASES,
+        CONTROL_MODE,
+        LOAD_MULTIPLIER,
+        EARTH_MODEL
+    };
     static const char options[] =
         "mode frequency basefrequency defaultbasefrequency voltagebases controlmode loadmult "
         "earthmodel maxiterations miniterations maxcontroliter tolerance algorithm number stepsize "
@@ -212,8 +233,8 @@ static void set_option(gp_dss_script *script, const gp_dss_setting *option)
 
     if (position < 0)
         gp_dss_reject(script, option, "this option is not supported, so remove it");
-    else if (position > MODE && position <= FREQUENCY)
-        script->frequency_hz = gp_dss_positive(script, option);
+    else if (position > MODE && position <= DEFAULT_FREQUENCY)
+        set_frequency(script, option, position == DEFAULT_FREQUENCY);
     else if (position == VOLTAGE_BASES)
         script->circuit.voltage_bases = *option;
     else if (position == CONTROL_MODE)

@@ -163,7 +163,10 @@ static void apply(gp_dss_script *script, line *it, const gp_dss_setting *setting
     } else if (gp_dss_is(setting, "geometry")) {
         it->geometry = setting;
     } else if (gp_dss_is(setting, "phases")) {
+        const bool has_matrices = !it->impedance.is_by_sequence;
         set_phases(script, &it->impedance, setting);
+        if (has_matrices && it->impedance.is_by_sequence)
+            gp_dss_reject(script, setting, "the line's matrices are for another number of phases");
     } else if (gp_dss_is(setting, "units")) {
         it->unit_m = gp_dss_unit_m(script, setting);
     } else if (gp_dss_is(setting, "earthmodel")) {
