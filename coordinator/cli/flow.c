@@ -5,7 +5,6 @@
 #include "common/scenario/scenario.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 int gp_command_flow(int argc, char **argv);
@@ -58,17 +57,11 @@ static void print_totals(gp_flow *flow)
                 GP_SHOW(gp_feeder_tap_name(gp_flow_feeder(flow), i)), gp_flow_taps(flow)[i]);
 }
 
-static int solve(const gp_feeder *feeder, bool at_start, bool as_metered)
+static int solve(const gp_feeder *feeder, bool as_metered)
 {
     gp_flow *flow = gp_flow_new(feeder, NULL, 0);
     gp_error error;
 
-    if (at_start) {
-        double *load_scale = GP_NEW(double, gp_feeder_load_count(feeder));
-        gp_feeder_loads_at(feeder, 0, load_scale);
-        gp_flow_set_loads(flow, load_scale);
-        free(load_scale);
-    }
     const bool is_solved = gp_flow_regulate(flow, NULL, NULL, &error);
     if (is_solved) {
         print_voltages(flow, as_metered);
@@ -86,27 +79,55 @@ static bool has_extension(const char *path, const char *extension)
     return dot && !strcasecmp(dot, extension);
 }
 
-int gp_command_flow(int argc, char **argv)
+static void print_faults(gp_faults *faults)
+{
+    for (size_t i = 0; i < faults->line_count; i++)
+        fprintf(stderr, "%s\n", faults->lines[i]);
+    gp_faults_free(faults);
+}
+
+static int solve_model(const char *path, bool as_metered)
 {
     gp_faults faults = { 0 };
-    const char *path = argv[1];
-    int status = 2;
+    gp_feeder_draft *draft = has_extension(path, ".m") ? gp_draft_read_matpower(path, &faults)
+                                                       : gp_draft_read_opendss(path, &faults);
+    gp_feeder *feeder = gp_draft_finish(&draft, &faults);
 
-    if (has_extension(path, ".m") || has_extension(path, ".dss")) {
-        gp_feeder_draft *draft = has_extension(path, ".m") ? gp_draft_read_matpower(path, &faults)
-                                                           : gp_draft_read_opendss(path, &faults);
-        gp_feeder *feeder = gp_draft_finish(&draft, &faults);
-        if (feeder)
-            status = solve(feeder, false, argc > 2);
-        gp_feeder_free(&feeder);
-    } else {
-        gp_scenario *scenario = gp_scenario_load(path, &(gp_scenario_options){ 0 }, &faults);
-        if (scenario)
-            status = solve(scenario->feeder, false, argc > 2);
-        gp_scenario_free(&scenario);
-    }
-    for (size_t i = 0; i < faults.line_count; i++)
-        fprintf(stderr, "%s\n", faults.lines[i]);
-    gp_faults_free(&faults);
+    print_faults(&faults);
+    const int status = feeder ? solve(feeder, as_metered) : 2;
+    gp_feeder_free(&feeder);
     return status;
+}
+
+static int solve_scenario(const char *path, bool as_metered)
+{
+    gp_faults faults = { 0 };
+    gp_scenario *scenario = gp_scenario_load(path, &(gp_scenario_options){ 0 }, &faults);
+
+    print_faults(&faults);
+    const int status = scenario ? solve(scenario->feeder, as_metered) : 2;
+    gp_scenario_free(&scenario);
+    return status;
+}
+
+int gp_command_flow(int argc, char **argv)
+{
+    const char *path = NULL;
+    bool as_metered = false, is_understood = true;
+
+    for (int i = 1; i < argc; i++) {
+        if (!strcmp(argv[i], "--metered"))
+            as_metered = true;
+        else if (!path && *argv[i] != '-')
+            path = argv[i];
+        else
+            is_understood = false;
+    }
+    if (!path || !is_understood) {
+        fputs("usage: gridparley flow SCENARIO|CASE.m|MODEL.dss [--metered]\n", stderr);
+        return 2;
+    }
+    return has_extension(path, ".m") || has_extension(path, ".dss")
+               ? solve_model(path, as_metered)
+               : solve_scenario(path, as_metered);
 }

@@ -1,5 +1,4 @@
 #include "common/grid/limits.h"
-#include "common/scenario/scenario.h"
 #include "tests/support/check.h"
 #include "tests/support/feeders.h"
 
@@ -29,6 +28,25 @@ static void check_refused(gp_feeder_draft *draft, const char *message)
     GP_CHECK(!gp_draft_finish(&draft, &faults) && faults.error_count == 1);
     GP_CHECK_CONTAINS(faults.lines[0], message);
     gp_faults_free(&faults);
+}
+
+static gp_feeder *ieee37_branch(void)
+{
+    FILE *lines = fopen("deploy/scenarios/ieee37-branch/lines.csv", "r");
+    FILE *loads = fopen("deploy/scenarios/ieee37-branch/loads.csv", "r");
+    gp_feeder_draft *draft = gp_draft_new(4.8, "799", GP_NOWHERE);
+    char header[64], from[16], to[16];
+    double real, imaginary;
+
+    GP_CHECK(lines && fgets(header, sizeof header, lines));
+    while (fscanf(lines, " %15[^,],%15[^,],%lf,%lf", from, to, &real, &imaginary) == 4)
+        gp_draft_add_line(draft, from, to, real, imaginary, INFINITY, GP_NOWHERE);
+    GP_CHECK(loads && fgets(header, sizeof header, loads));
+    while (fscanf(loads, " %15[^,],%lf,%lf", to, &real, &imaginary) == 3)
+        gp_draft_add_load(draft, to, 0, real, imaginary, NULL, GP_NOWHERE);
+    fclose(lines);
+    fclose(loads);
+    return finished(draft);
 }
 
 /* 0 if the bus has none. */
@@ -90,20 +108,14 @@ GP_TEST(random_trees_conserve_power_and_have_exact_gradients)
 GP_TEST(sensitivities_match_those_expected_of_the_ieee37_branch)
 {
     json_t *expected = json_load_file("deploy/scenarios/ieee37-branch/expected.json", 0, NULL);
-    gp_faults faults = { 0 };
-    const gp_scenario_options options = { .overrides = (const char *[]){ "control=null" },
-                                          .override_count = 1 };
-    gp_scenario *scenario =
-        gp_scenario_load("deploy/scenarios/ieee37-branch/scenario.yaml", &options, &faults);
-    GP_CHECK(expected && scenario);
-    const gp_feeder *feeder = scenario->feeder;
+    gp_feeder *feeder = ieee37_branch();
     const double ratio = tan(acos(json_number_value(json_object_get(expected, "ev_pf"))));
     const int last = gp_feeder_find_bus(feeder, "741");
     gp_flow *flow = gp_test_flow_everywhere(feeder);
     double kw[26] = { 0 }, kvar[26] = { 0 }, kvar_per_kw[26] = { 0 }, per_kw[26];
     gp_error error;
 
-    GP_CHECK(gp_flow_point_count(flow) == GP_COUNT(kw));
+    GP_CHECK(expected && gp_flow_point_count(flow) == GP_COUNT(kw));
     for (int bus = 1; bus < 13; bus++) {
         kw[bus] = figure(expected, "ev_critical_point_kw", gp_feeder_bus_name(feeder, bus));
         kvar[bus] = kw[bus] * ratio;
@@ -120,8 +132,7 @@ GP_TEST(sensitivities_match_those_expected_of_the_ieee37_branch)
         GP_CHECK_NEAR(v2_per_w, figure(expected, "sensitivity_v2_per_w", name), 2e-6);
     }
     gp_flow_free(&flow);
-    gp_scenario_free(&scenario);
-    gp_faults_free(&faults);
+    gp_feeder_free(&feeder);
     json_decref(expected);
 }
 
