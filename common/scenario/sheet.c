@@ -224,21 +224,24 @@ static bool find_columns(gp_sheet *sheet)
     return ok;
 }
 
+/* Punctuation alone, such as "-" or "%", has the same words as "". */
+static bool is_unit(const char *cell)
+{
+    static const char *const units[] = { "",        "kW",     "kWh",       "kvar",  "ohm",
+                                         "pu",      "h",      "min",       "hh:mm", "EUR",
+                                         "EUR/MWh", "\u20ac", "\u20ac/MWh" };
+    for (size_t i = 0; i < GP_COUNT(units); i++)
+        if (gp_same_words(cell, units[i]))
+            return true;
+    return false;
+}
+
 static bool is_units_row(const gp_table *table, size_t row)
 {
-    static const char *const units[] = { "", "kW", "kWh", "kvar", "ohm", "pu", "EUR/MWh", "hh:mm" };
-    bool any_unit = false;
-
-    for (size_t column = 0; column < table->rows[row].cell_count; column++) {
-        const char *cell = gp_table_cell(table, row, column);
-        bool is_unit = (*cell == '[' || *cell == '(') && !strpbrk(cell, "0123456789");
-        for (size_t i = 0; i < GP_COUNT(units); i++)
-            is_unit = is_unit || gp_same_words(cell, units[i]);
-        if (!is_unit)
+    for (size_t column = 0; column < table->rows[row].cell_count; column++)
+        if (!is_unit(gp_table_cell(table, row, column)))
             return false;
-        any_unit = any_unit || !gp_same_words(cell, "");
-    }
-    return any_unit;
+    return true;
 }
 
 /* Leaves out the units under a spreadsheet's header, and the total at its foot. */
@@ -253,8 +256,7 @@ static bool list_rows(gp_sheet *sheet)
                            gp_same_words(gp_table_cell(table, row, 0), "total");
         if (total || (row == 0 && is_units_row(table, row)))
             gp_warn(faults, (gp_place){ sheet->path, table->rows[row].line },
-                    "this row is skipped as %s",
-                    total ? "a total" : "units; no value is converted");
+                    "this row is skipped as %s", total ? "a total" : "units");
         else
             sheet->rows[sheet->row_count++] = row;
     }
