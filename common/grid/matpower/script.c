@@ -27,6 +27,11 @@ gp_matrix gp_script_unexpected(gp_script *script, const char *wanted)
 
     while (length < LONGEST_QUOTE && isprint((unsigned char)script->at[length]))
         length++;
+    if (length == 0 && !strchr("\n", *script->at))
+        return gp_script_fail(script,
+                              "expected %s, not a control or non-ASCII character; retype "
+                              "this line in plain text",
+                              wanted);
     return gp_script_fail(script,
                           "expected %s at \"%.*s\"; a case file may hold only assignments "
                           "of arithmetic, as MATPOWER's savecase writes them",
