@@ -1,0 +1,25 @@
+/* Packing and unpacking any of our messages. */
+#ifndef GP_BASE_PROTOBUF_H
+#define GP_BASE_PROTOBUF_H
+
+#include "common/base/buffer.h"
+
+#include <protobuf-c/protobuf-c.h>
+
+/* Appends the encoded message. */
+void gp_pack(const ProtobufCMessage *message, gp_buffer *bytes);
+/* Appends the message as field `number` of an enclosing one. Encoded fields can be concatenated. */
+void gp_pack_field(uint32_t number, const ProtobufCMessage *message, gp_buffer *bytes);
+/* Appends the start of such a field; `length` bytes of content must follow. */
+void gp_pack_field_head(uint32_t number, size_t length, gp_buffer *bytes);
+void gp_pack_varint_field(uint32_t number, uint64_t value, gp_buffer *bytes);
+
+/* Unpacks untrusted bytes into the arena. NULL unless they parse within a bound on memory, every
+ * number is finite and below 1e30 in size, every string is UTF-8 and every enum value is known. */
+void *gp_unpack(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
+                gp_arena *arena);
+/* The same for our own bytes, whose numbers may be infinite. */
+void *gp_unpack_trusted(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
+                        gp_arena *arena);
+
+#endif

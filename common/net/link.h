@@ -1,0 +1,85 @@
+/* The inside of a post, shared by the files that make it up. Nothing else includes this. */
+#ifndef GP_NET_LINK_H
+#define GP_NET_LINK_H
+
+#include "common/base/agenda.h"
+#include "common/net/impairment.h"
+#include "common/net/wait.h"
+
+/* Which of the latest 64 sequence numbers have been seen. Older ones count as seen. */
+typedef struct {
+    uint64_t highest, bits;
+} gp_window;
+
+bool gp_window_has(const gp_window *window, uint64_t seq);
+void gp_window_add(gp_window *window, uint64_t seq);
+
+/* All that the log and the impairment need to know of a message. */
+typedef struct {
+    uint32_t type, step, round, attempt;
+    uint64_t seq; /* for a receipt, seq and attempt are those of the message it confirms */
+} gp_label;
+
+typedef struct {
+    const Gp__Peer *peer;
+    gp_impairment *impairment;
+    gp_plane plane; /* of the traffic that it is there for */
+    bool logged, joined, restarted, missing;
+    uint32_t boot, earlier_boot;
+
+    uint64_t sent_seq, arrived_seq, answered_seq;
+    gp_window received, receipted, passed_on;
+    gp_buffer last; /* the latest numbered message sent, to repeat after a reconnection */
+    gp_label last_label;
+
+    double heard_s, sent_s, request_s, ping_s, rtt_ms;
+    double noise_since_s;
+    uint32_t noise;
+    uint64_t refused;
+} gp_link;
+
+/* A message that is being held back. */
+typedef struct {
+    enum { GP_ARRIVING, GP_LEAVING, GP_RETRYING } purpose;
+    int peer;
+    gp_label label;
+    size_t length;
+    uint8_t bytes[];
+} gp_parcel;
+
+struct gp_post {
+    gp_post_setup setup;
+    gp_link *links;
+    size_t link_count;
+    uint32_t run, step;
+    bool started;
+    double deadline_s, heartbeat_s;
+    gp_agenda parcels;
+    gp_buffer outgoing;
+    gp_wait **waits;
+    size_t wait_count;
+};
+
+/* post.c */
+void gp_link_hold(gp_post *post, double at_s, gp_parcel header, const void *bytes);
+/* Returns the row, for gp_journal_set_outcome; -1 if the link or type is not logged. */
+ptrdiff_t gp_link_log(gp_post *post, int peer, bool outbound, gp_label label, Gp__Outcome outcome,
+                      double rtt_ms, const void *bytes, size_t length);
+gp_fate gp_link_fate(const gp_post *post, const gp_link *link, bool to_hub, gp_label label);
+void gp_link_settle(gp_post *post);
+
+/* send.c */
+void gp_link_retry(gp_post *post, const gp_parcel *parcel);
+void gp_link_repeat_last(gp_post *post, int peer);
+
+/* receive.c */
+void gp_link_arrive(gp_post *post, const gp_parcel *parcel);
+
+/* wait.c */
+double gp_wait_due_s(const gp_wait *wait);
+/* Ends the wait if it is complete or, unless now_s is NAN, out of time. Returns whether it did. */
+bool gp_wait_review(gp_wait *wait, double now_s);
+void gp_wait_extend(gp_wait *wait, double by_s);
+void gp_wait_free(gp_wait *wait);
+
+#endif

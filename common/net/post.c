@@ -1,0 +1,293 @@
+/* A post's life, its timers, and what its other files share. */
+#include "common/net/link.h"
+
+#include "common/base/numbers.h"
+#include "common/scenario/settings.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { WINDOW_BITS = 64, HEARTBEATS_PER_DEADLINE = 4, DEADLINES_BEFORE_REDIAL = 2 };
+static const double LEAST_REDIAL_S = 2;
+
+bool gp_window_has(const gp_window *window, uint64_t seq)
+{
+    if (seq > window->highest)
+        return false;
+    return window->highest - seq >= WINDOW_BITS || (window->bits >> (window->highest - seq) & 1);
+}
+
+void gp_window_add(gp_window *window, uint64_t seq)
+{
+    if (seq > window->highest) {
+        const uint64_t shift = seq - window->highest;
+        window->bits = shift < WINDOW_BITS ? window->bits << shift : 0;
+        window->highest = seq;
+    }
+    if (window->highest - seq < WINDOW_BITS)
+        window->bits |= (uint64_t)1 << (window->highest - seq);
+}
+
+static gp_plane plane_between(Gp__Role a, Gp__Role b)
+{
+    const unsigned both = 1U << a | 1U << b;
+    if (both & (GP_FOR(OPERATOR) | GP_FOR(RECORDER)))
+        return GP_UNLOGGED;
+    return both & GP_FOR(PLANT) ? GP_PLANT_PLANE : GP_CONTROL_PLANE;
+}
+
+gp_post *gp_post_new(const gp_post_setup *setup)
+{
+    const Gp__Brief *brief = setup->brief;
+    gp_post *post = GP_NEW(gp_post, 1);
+
+    post->setup = *setup;
+    post->deadline_s = gp_setting_number(brief->settings, "network.deadline");
+    post->heartbeat_s = gp_post_now_s(post) + post->deadline_s / HEARTBEATS_PER_DEADLINE;
+    post->link_count = brief->n_peers;
+    post->links = GP_NEW(gp_link, post->link_count);
+    for (size_t i = 0; i < post->link_count; i++) {
+        gp_link *link = &post->links[i];
+        link->peer = brief->peers[i];
+        link->plane = plane_between(brief->role, link->peer->role);
+        link->logged = setup->journal && !link->peer->is_hub && link->plane != GP_UNLOGGED;
+        link->ping_s = NAN;
+        if (link->plane == GP_CONTROL_PLANE)
+            link->impairment = gp_impairment_new(brief, link->peer);
+    }
+    return post;
+}
+
+void gp_post_free(gp_post **post)
+{
+    gp_post *self = *post;
+    if (!self)
+        return;
+    for (size_t i = 0; i < self->link_count; i++) {
+        gp_impairment_free(&self->links[i].impairment);
+        gp_buffer_free(&self->links[i].last);
+    }
+    for (size_t i = 0; i < self->wait_count; i++)
+        gp_wait_free(self->waits[i]);
+    while (self->parcels.count)
+        free(gp_agenda_take(&self->parcels, INFINITY));
+    gp_agenda_free(&self->parcels);
+    gp_buffer_free(&self->outgoing);
+    free(self->waits);
+    free(self->links);
+    free(self);
+    *post = NULL;
+}
+
+void gp_link_hold(gp_post *post, double at_s, gp_parcel header, const void *bytes)
+{
+    gp_parcel *parcel = gp_alloc(1, sizeof header + header.length);
+    *parcel = header;
+    memcpy(parcel->bytes, bytes, header.length);
+    gp_agenda_add(&post->parcels, at_s, parcel);
+}
+
+ptrdiff_t gp_link_log(gp_post *post, int peer, bool outbound, gp_label label, Gp__Outcome outcome,
+                      double rtt_ms, const void *bytes, size_t length)
+{
+    const gp_link *link = &post->links[peer];
+    if (!link->logged || gp_message_plane(label.type) == GP_UNLOGGED)
+        return -1;
+
+    gp_logged_message message = {
+        .step = label.step,
+        .peer = link->peer->number,
+        .outbound = outbound,
+        .type = label.type,
+        .round = label.round,
+        .rtt_ms = rtt_ms,
+        .outcome = outcome,
+        .attempt = label.type == GP__ENVELOPE__BODY_RECEIPT ? 0 : label.attempt,
+        .payload = bytes,
+        .bytes = length,
+    };
+    if (gp_journal_keeps(post->setup.journal, label.type))
+        message.wall_s = post->setup.transport->wall_s(post->setup.transport_context);
+    return gp_journal_message(post->setup.journal, &message);
+}
+
+gp_fate gp_link_fate(const gp_post *post, const gp_link *link, bool to_hub, gp_label label)
+{
+    if (!link->impairment || link->peer->is_hub)
+        return (gp_fate){ .copies = 1 };
+
+    /* A numbered message may run ahead of the hub's own Tick, so its own step decides. */
+    const bool numbered = gp_message_plane(label.type) == GP_CONTROL_PLANE;
+    if ((numbered || post->started) &&
+        gp_impairment_is_cut(link->impairment, numbered ? label.step : post->step))
+        return (gp_fate){ .copies = 0 };
+    return gp_impairment_fate(link->impairment,
+                              (gp_transmission){ to_hub, label.type, label.attempt, label.seq });
+}
+
+static void review_waits(gp_post *post, double now_s)
+{
+    /* The end of one wait may complete another. */
+    bool any_ended = true;
+    while (any_ended) {
+        any_ended = false;
+        for (size_t i = 0; i < post->wait_count; i++)
+            any_ended |= gp_wait_review(post->waits[i], now_s);
+        now_s = NAN;
+    }
+    post->setup.recipient->settle(post->setup.agent);
+}
+
+void gp_link_settle(gp_post *post)
+{
+    review_waits(post, NAN);
+}
+
+static void beat(gp_post *post, double now_s, bool busy)
+{
+    const double interval_s = post->deadline_s / HEARTBEATS_PER_DEADLINE;
+    const double redial_s = gp_max(DEADLINES_BEFORE_REDIAL * post->deadline_s, LEAST_REDIAL_S);
+    const Gp__Ping ping = GP__PING__INIT;
+
+    post->heartbeat_s = now_s + interval_s;
+    for (int peer = 0; peer < (int)post->link_count; peer++) {
+        gp_link *link = &post->links[peer];
+        const bool quiet = now_s - gp_min(link->heard_s, link->sent_s) >= 0.99 * interval_s;
+
+        if (!link->joined)
+            continue;
+        if (busy)
+            link->heard_s = now_s; /* what it sent is waiting to be read */
+        if (link->peer->is_hub && now_s - link->heard_s > redial_s) {
+            link->joined = false;
+            post->setup.transport->redial(post->setup.transport_context, peer);
+        } else if (quiet && (busy || !link->peer->is_hub)) {
+            gp_post_send(post, peer, 0, &ping.base);
+        }
+    }
+}
+
+static void release_parcels(gp_post *post, double now_s, bool busy)
+{
+    gp_parcel *parcel;
+    gp_agenda put_back = { 0 };
+
+    while ((parcel = gp_agenda_take(&post->parcels, now_s))) {
+        if (parcel->purpose == GP_LEAVING) {
+            post->setup.transport->send(post->setup.transport_context, parcel->peer, parcel->bytes,
+                                        parcel->length);
+        } else if (busy) {
+            gp_agenda_add(&put_back, now_s, parcel);
+            continue;
+        } else if (parcel->purpose == GP_ARRIVING) {
+            gp_link_arrive(post, parcel);
+        } else {
+            gp_link_retry(post, parcel);
+        }
+        free(parcel);
+    }
+    while ((parcel = gp_agenda_take(&put_back, now_s)))
+        gp_agenda_add(&post->parcels, now_s, parcel);
+    gp_agenda_free(&put_back);
+}
+
+void gp_post_keep_alive(gp_post *post)
+{
+    const double now_s = gp_post_now_s(post);
+    if (now_s >= post->heartbeat_s) {
+        beat(post, now_s, true);
+        if (post->setup.transport->pulse)
+            post->setup.transport->pulse(post->setup.transport_context);
+    }
+    release_parcels(post, now_s, true);
+}
+
+double gp_post_wake_s(const gp_post *post)
+{
+    double wake_s = gp_min(post->heartbeat_s, gp_agenda_next_s(&post->parcels));
+    for (size_t i = 0; i < post->wait_count; i++)
+        wake_s = gp_min(wake_s, gp_wait_due_s(post->waits[i]));
+    return wake_s;
+}
+
+void gp_post_wake(gp_post *post)
+{
+    const double now_s = gp_post_now_s(post), overslept_s = now_s - post->heartbeat_s;
+
+    /* This agent was frozen or starved: the silence is not its peers' fault. */
+    if (overslept_s > post->deadline_s / 2) {
+        for (size_t i = 0; i < post->link_count; i++)
+            post->links[i].heard_s = gp_min(now_s, post->links[i].heard_s + overslept_s);
+        for (size_t i = 0; i < post->wait_count; i++)
+            gp_wait_extend(post->waits[i], overslept_s);
+    }
+    release_parcels(post, now_s, false);
+    if (overslept_s >= 0)
+        beat(post, now_s, false);
+    review_waits(post, now_s);
+}
+
+bool gp_post_is_joined(const gp_post *post, int peer)
+{
+    return post->links[peer].joined;
+}
+
+double gp_post_silence_s(const gp_post *post, int peer)
+{
+    return post->links[peer].boot ? gp_post_now_s(post) - post->links[peer].heard_s : 0;
+}
+
+double gp_post_now_s(const gp_post *post)
+{
+    return post->setup.transport->now_s(post->setup.transport_context);
+}
+
+uint32_t gp_post_step(const gp_post *post)
+{
+    return post->step;
+}
+
+void gp_post_set_step(gp_post *post, uint32_t step)
+{
+    post->step = step;
+    post->started = true;
+    if (post->setup.journal)
+        gp_journal_set_step(post->setup.journal, step);
+}
+
+uint32_t gp_post_run(const gp_post *post)
+{
+    return post->run;
+}
+
+void gp_post_set_run(gp_post *post, uint32_t run)
+{
+    post->run = run;
+}
+
+int gp_brief_hub(const Gp__Brief *brief, Gp__Role role)
+{
+    for (size_t i = 0; i < brief->n_peers && brief->peers[i]->is_hub; i++)
+        if (brief->peers[i]->role == role)
+            return (int)i;
+    return -1;
+}
+
+int gp_brief_spoke(const Gp__Brief *brief, uint32_t number)
+{
+    size_t low = 0, high = brief->n_peers;
+    while (low < high) {
+        const size_t middle = (low + high) / 2;
+        if (brief->peers[middle]->is_hub || brief->peers[middle]->number < number)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < brief->n_peers && brief->peers[low]->number == number ? (int)low : -1;
+}
+
+bool gp_brief_is_spoke(const Gp__Brief *brief, size_t peer, Gp__Role role)
+{
+    return !brief->peers[peer]->is_hub && brief->peers[peer]->role == role;
+}

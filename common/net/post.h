@@ -1,0 +1,90 @@
+/* An agent's post office: all its links, with no I/O of its own.
+ *
+ * It numbers, checks, impairs, retries and logs messages, keeps links alive, and runs deadlines
+ * (wait.h). A transport below carries bytes, over ZeroMQ or within the process; the agent above
+ * sees each valid message at most once. A peer is an index into the brief's peers. */
+#ifndef GP_NET_POST_H
+#define GP_NET_POST_H
+
+#include "common/net/catalogue.h"
+#include "common/store/journal.h"
+#include "proto/bundle.pb-c.h"
+
+typedef struct gp_post gp_post;
+
+/* What an agent made of a message. GP_REFUSED is also the answer to a type that it never expects. */
+typedef enum { GP_ACCEPTED, GP_STALE, GP_REFUSED } gp_verdict;
+
+typedef struct {
+    double (*now_s)(void *context);  /* monotonic, or virtual */
+    double (*wall_s)(void *context); /* Unix time, for the log */
+    /* False if the peer cannot be reached. Must not call back into any post. */
+    bool (*send)(void *context, int peer, const void *bytes, size_t length);
+    /* The hub has gone silent: connect to it afresh. */
+    void (*redial)(void *context, int peer);
+    /* The agent is busy but alive. May be NULL. */
+    void (*pulse)(void *context);
+} gp_transport;
+
+typedef struct {
+    /* The envelope is valid only during the call. */
+    gp_verdict (*receive)(void *agent, int peer, const Gp__Envelope *envelope);
+    /* The link is up, or up again. A peer that restarted has forgotten everything. */
+    void (*joined)(void *agent, int peer, bool restarted);
+    /* Called after each message or timer has been dealt with and logged. */
+    void (*settle)(void *agent);
+} gp_recipient;
+
+typedef struct {
+    const Gp__Brief *brief;
+    const gp_transport *transport;
+    void *transport_context;
+    const gp_recipient *recipient;
+    void *agent;
+    gp_journal *journal; /* NULL unless it logs its spokes' links */
+    gp_arena *scratch;   /* for unpacking; posts that share a thread may share it */
+    uint32_t boot;       /* not 0 */
+} gp_post_setup;
+
+/* Borrows everything in `setup`. */
+gp_post *gp_post_new(const gp_post_setup *setup);
+void gp_post_free(gp_post **post);
+
+/* ---- For the transport ---- */
+
+/* An empty message says that a spoke has connected. */
+void gp_post_deliver(gp_post *post, int peer, const void *bytes, size_t length);
+/* When gp_post_wake is next needed. It may move earlier after any call into the agent. */
+double gp_post_wake_s(const gp_post *post);
+void gp_post_wake(gp_post *post);
+bool gp_post_is_joined(const gp_post *post, int peer);
+/* 0 for a peer that has never been heard. */
+double gp_post_silence_s(const gp_post *post, int peer);
+
+/* ---- For the agent ---- */
+
+/* Sends a body in the present step; `round` is 0 outside negotiations. */
+void gp_post_send(gp_post *post, int peer, uint32_t round, const ProtobufCMessage *body);
+/* The same, as the answer to the peer's latest message, so that its hub can time the round trip. */
+void gp_post_reply(gp_post *post, int peer, uint32_t round, const ProtobufCMessage *body);
+/* For a message that belongs to another step than the agent's own, as a relayed one may. */
+void gp_post_send_in_step(gp_post *post, int peer, uint32_t step, uint32_t round,
+                          const ProtobufCMessage *body);
+/* Sends a body of an unlogged type that is already encoded as a field of Envelope. */
+bool gp_post_send_encoded(gp_post *post, int peer, const void *field, size_t length);
+
+/* Call every few milliseconds during a long computation, so that nobody gives the agent up. */
+void gp_post_keep_alive(gp_post *post);
+double gp_post_now_s(const gp_post *post);
+uint32_t gp_post_step(const gp_post *post);
+void gp_post_set_step(gp_post *post, uint32_t step);
+/* 0 until the plant has been heard. */
+uint32_t gp_post_run(const gp_post *post);
+void gp_post_set_run(gp_post *post, uint32_t run);
+
+/* The agent's hub of that role, or its spoke with that number; -1 if it has none. */
+int gp_brief_hub(const Gp__Brief *brief, Gp__Role role);
+int gp_brief_spoke(const Gp__Brief *brief, uint32_t number);
+bool gp_brief_is_spoke(const Gp__Brief *brief, size_t peer, Gp__Role role);
+
+#endif
