@@ -53,7 +53,7 @@ struct gp_post {
     size_t link_count;
     uint32_t run, step;
     bool started;
-    double deadline_s, heartbeat_s;
+    double deadline_s, round_deadline_s, heartbeat_s;
     gp_agenda parcels;
     gp_buffer outgoing;
     gp_wait **waits;

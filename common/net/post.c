@@ -44,6 +44,9 @@ gp_post *gp_post_new(const gp_post_setup *setup)
 
     post->setup = *setup;
     post->deadline_s = gp_setting_number(brief->settings, "network.deadline");
+    const double pace = gp_setting_number(brief->settings, "time.pace");
+    post->round_deadline_s =
+        pace > 0 ? gp_min(post->deadline_s, brief->clock->step_s / pace / 4) : post->deadline_s;
     post->heartbeat_s = gp_post_now_s(post) + post->deadline_s / HEARTBEATS_PER_DEADLINE;
     post->link_count = brief->n_peers;
     post->links = GP_NEW(gp_link, post->link_count);
@@ -261,9 +264,9 @@ uint32_t gp_post_run(const gp_post *post)
     return post->run;
 }
 
-void gp_post_set_run(gp_post *post, uint32_t run)
+void gp_post_start_run(gp_post *post)
 {
-    post->run = run;
+    post->run = (uint32_t)post->setup.transport->wall_s(post->setup.transport_context);
 }
 
 int gp_brief_hub(const Gp__Brief *brief, Gp__Role role)

@@ -80,7 +80,8 @@ uint32_t gp_post_step(const gp_post *post);
 void gp_post_set_step(gp_post *post, uint32_t step);
 /* 0 until the plant has been heard. */
 uint32_t gp_post_run(const gp_post *post);
-void gp_post_set_run(gp_post *post, uint32_t run);
+/* For the plant, which names the run after the present time. */
+void gp_post_start_run(gp_post *post);
 
 /* The agent's hub of that role, or its spoke with that number; -1 if it has none. */
 int gp_brief_hub(const Gp__Brief *brief, Gp__Role role);

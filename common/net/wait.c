@@ -54,8 +54,10 @@ void gp_wait_begin(gp_wait *wait, gp_patience patience)
     wait->due_s = wait->begun_s;
     if (patience == GP_TO_JOIN)
         wait->due_s += gp_setting_number(post->setup.brief->settings, "network.join_deadline");
+    else if (patience == GP_WHILE_ALIVE)
+        wait->due_s += post->deadline_s;
     else
-        wait->due_s += post->deadline_s * (patience == GP_TWO_DEADLINES ? 2 : 1);
+        wait->due_s += post->round_deadline_s * (patience == GP_TWO_DEADLINES ? 2 : 1);
 }
 
 void gp_wait_until(gp_wait *wait, double at_s)
@@ -136,6 +138,14 @@ static void give_up_on_the_late(gp_wait *wait, double now_s)
         else
             give_up(wait, peer);
     }
+}
+
+void gp_wait_give_up_on_silent(gp_wait *wait)
+{
+    const gp_post *post = wait->post;
+    for (size_t peer = 0; peer < post->link_count; peer++)
+        if (wait->peers[peer] == AWAITED && gp_post_silence_s(post, (int)peer) > post->deadline_s)
+            give_up(wait, peer);
 }
 
 bool gp_wait_review(gp_wait *wait, double now_s)

@@ -7,6 +7,8 @@
 
 typedef struct gp_wait gp_wait;
 
+/* A deadline is network.deadline. In a paced run, the first two count it as at most a quarter of
+ * a step. */
 typedef enum {
     GP_ONE_DEADLINE,  /* for peers that can answer at once */
     GP_TWO_DEADLINES, /* for peers that may first spend a deadline on peers of their own */
@@ -23,6 +25,8 @@ void gp_wait_begin(gp_wait *wait, gp_patience patience);
 void gp_wait_for(gp_wait *wait, int peer);
 /* Returns whether the peer was being awaited. */
 bool gp_wait_heard(gp_wait *wait, int peer);
+/* For a wait that is about to be cut short: names those who have been silent for a deadline. */
+void gp_wait_give_up_on_silent(gp_wait *wait);
 /* After the wait is over: whether it gave the peer up. */
 bool gp_wait_missed(const gp_wait *wait, int peer);
 

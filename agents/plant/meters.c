@@ -1,0 +1,221 @@
+#include "agents/plant/meters.h"
+
+#include "common/scenario/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+typedef struct {
+    uint32_t *numbers;
+    size_t count;
+} agent_list;
+
+struct gp_meters {
+    gp_agent *plant;
+    gp_world *world;
+    gp_wait *answers;
+    int first_socket; /* a peer */
+    bool reads_idle_sockets, looks_ahead;
+    unsigned acting_roles;
+    int *aggregator_of;  /* per socket: a peer */
+    agent_list *noticed; /* per peer below first_socket */
+    int *first_device;   /* per socket, and then next_device: its devices in order of arrival */
+    int *next_device;
+};
+
+static void find_aggregators(gp_meters *meters)
+{
+    const Gp__Brief *brief = meters->plant->brief;
+    gp_names hubs = { 0 };
+
+    for (int peer = 0; peer < meters->first_socket; peer++)
+        gp_names_add(&hubs, brief->peers[peer]->name);
+    for (size_t socket = 0; socket < brief->n_sockets; socket++)
+        meters->aggregator_of[socket] = gp_names_find(&hubs, brief->sockets[socket]->aggregator);
+    gp_names_free(&hubs);
+}
+
+static void chain_devices(gp_meters *meters)
+{
+    const Gp__Brief *brief = meters->plant->brief;
+
+    for (size_t socket = 0; socket < brief->n_sockets; socket++)
+        meters->first_device[socket] = -1;
+    for (size_t i = brief->n_devices; i-- > 0;) {
+        const uint32_t device = meters->world->by_arrival[i], socket = brief->devices[device]->socket;
+        meters->next_device[device] = meters->first_device[socket];
+        meters->first_device[socket] = (int)device;
+        meters->world->outlets[socket].has_news = meters->looks_ahead;
+    }
+}
+
+gp_meters *gp_meters_new(gp_agent *plant, gp_world *world, gp_wait *answers)
+{
+    const Gp__Brief *brief = plant->brief;
+    const gp_algorithm *const *layers = plant->host->control.layers, *plan = layers[GP_PLAN_LAYER];
+    gp_meters *meters = GP_NEW(gp_meters, 1);
+
+    meters->plant = plant;
+    meters->world = world;
+    meters->answers = answers;
+    meters->first_socket = (int)(brief->n_peers - brief->n_sockets);
+    meters->looks_ahead = plan && plan->looks_ahead && plan->looks_ahead(brief->settings);
+    for (int layer = GP_REGULATOR_LAYER; layer < GP_LAYER_COUNT; layer++) {
+        if (!layers[layer])
+            continue;
+        meters->reads_idle_sockets |= layers[layer]->reads_idle_sockets;
+        meters->acting_roles |= (layers[layer]->dso ? GP_FOR(DSO) : 0) |
+                                (layers[layer]->microgrid ? GP_FOR(MICROGRID) : 0);
+    }
+    meters->aggregator_of = GP_NEW(int, brief->n_sockets);
+    meters->noticed = GP_NEW(agent_list, meters->first_socket);
+    meters->first_device = GP_NEW(int, brief->n_sockets);
+    meters->next_device = GP_NEW(int, brief->n_devices);
+    find_aggregators(meters);
+    chain_devices(meters);
+    return meters;
+}
+
+void gp_meters_free(gp_meters **meters)
+{
+    gp_meters *self = *meters;
+    if (!self)
+        return;
+    for (int peer = 0; peer < self->first_socket; peer++)
+        free(self->noticed[peer].numbers);
+    free(self->noticed);
+    free(self->aggregator_of);
+    free(self->first_device);
+    free(self->next_device);
+    free(self);
+    *meters = NULL;
+}
+
+int gp_meters_socket_of(const gp_meters *meters, int peer)
+{
+    return peer >= meters->first_socket ? peer - meters->first_socket : -1;
+}
+
+static void ask(gp_meters *meters, int peer, const ProtobufCMessage *body)
+{
+    gp_post_send(meters->plant->post, peer, 0, body);
+    gp_wait_for(meters->answers, peer);
+}
+
+static void add_booking(const gp_world *world, int number, Gp__Notice *notice, gp_arena *arena)
+{
+    const gp_device *device = &world->devices[number];
+    Gp__Notice__Booking *booking = GP_ARENA_NEW(arena, Gp__Notice__Booking, 1);
+
+    gp__notice__booking__init(booking);
+    booking->number = (uint32_t)number;
+    booking->device = gp_arena_copy(arena, device->spec, 1, sizeof *device->spec);
+    booking->device->unplugs_s = device->spec->departure_s; /* nobody knows before it happens */
+    booking->needed_kwh = gp_device_needed_kwh(device);
+    booking->stored_kwh = device->stored_kwh;
+    *GP_APPEND(notice->bookings, notice->n_bookings) = booking;
+}
+
+static void send_notice(gp_meters *meters, size_t socket)
+{
+    const gp_world *world = meters->world;
+    const Gp__Brief *brief = world->brief;
+    Gp__Notice notice = GP__NOTICE__INIT;
+    gp_arena arena = { 0 };
+
+    if (world->outlets[socket].device >= 0)
+        add_booking(world, world->outlets[socket].device, &notice, &arena);
+    for (int device = meters->looks_ahead ? meters->first_device[socket] : -1; device >= 0;
+         device = meters->next_device[device])
+        if (gp_clock_step_from(brief->clock, brief->devices[device]->arrival_s) > world->step)
+            add_booking(world, device, &notice, &arena);
+    gp_post_send(meters->plant->post, meters->first_socket + (int)socket, 0, &notice.base);
+    free(notice.bookings);
+    gp_arena_free(&arena);
+}
+
+void gp_meters_begin_plan(gp_meters *meters)
+{
+    const Gp__Brief *brief = meters->plant->brief;
+    const gp_algorithm *plan = meters->plant->host->control.layers[GP_PLAN_LAYER];
+
+    for (size_t socket = 0; socket < brief->n_sockets; socket++) {
+        if (!meters->world->outlets[socket].has_news || meters->aggregator_of[socket] < 0)
+            continue;
+        agent_list *noticed = &meters->noticed[meters->aggregator_of[socket]];
+        *GP_APPEND(noticed->numbers, noticed->count) =
+            brief->peers[meters->first_socket + socket]->number;
+        meters->world->outlets[socket].has_news = false;
+        send_notice(meters, socket);
+    }
+    for (int peer = 0; peer < meters->first_socket; peer++) {
+        const Gp__Role role = brief->peers[peer]->role;
+        if (role != GP__ROLE__ROLE_AGGREGATOR && !(role == GP__ROLE__ROLE_DSO && plan->dso))
+            continue;
+        Gp__Tick tick = GP__TICK__INIT;
+        tick.phase = GP__TICK__PHASE__PLAN;
+        tick.noticed = meters->noticed[peer].numbers;
+        tick.n_noticed = meters->noticed[peer].count;
+        ask(meters, peer, &tick.base);
+        meters->noticed[peer].count = 0;
+    }
+}
+
+static void send_reading(gp_meters *meters, size_t socket)
+{
+    const gp_world *world = meters->world;
+    const gp_outlet *outlet = &world->outlets[socket];
+    const int node = gp_flow_point_node(world->flow, (int)world->brief->sockets[socket]->point);
+    Gp__Reading reading = GP__READING__INIT;
+    Gp__Plugged plugged;
+
+    reading.vm_pu = gp_flow_vm_pu(world->flow)[node];
+    reading.drawn_kw = outlet->power_kw;
+    if (outlet->device >= 0) {
+        plugged = gp_device_describe(&world->devices[outlet->device], world->time_s, world->step_end_s);
+        plugged.device = (uint32_t)outlet->device;
+        reading.plugged = &plugged;
+    }
+    ask(meters, meters->first_socket + (int)socket, &reading.base);
+}
+
+static Gp__Telemetry read_feeder(const gp_world *world)
+{
+    Gp__Telemetry telemetry = GP__TELEMETRY__INIT;
+
+    telemetry.vm_pu = (double *)gp_flow_vm_pu(world->flow);
+    telemetry.n_vm_pu = gp_feeder_node_count(world->feeder);
+    telemetry.load_scale = world->load_scale;
+    telemetry.n_load_scale = gp_feeder_load_count(world->feeder);
+    telemetry.point_kw = world->point_kw;
+    telemetry.point_kvar = world->point_kvar;
+    telemetry.n_point_kw = telemetry.n_point_kvar = world->brief->n_points;
+    telemetry.taps = (int32_t *)gp_flow_taps(world->flow);
+    telemetry.n_taps = gp_flow_tap_count(world->flow);
+    telemetry.source_kva = hypot(gp_flow_source_kw(world->flow), gp_flow_source_kvar(world->flow));
+    return telemetry;
+}
+
+void gp_meters_begin_act(gp_meters *meters)
+{
+    const gp_world *world = meters->world;
+
+    for (int peer = 0; peer < meters->first_socket; peer++) {
+        const Gp__Role role = world->brief->peers[peer]->role;
+        if (!(meters->acting_roles >> role & 1))
+            continue;
+        Gp__Tick tick = GP__TICK__INIT;
+        Gp__Telemetry telemetry;
+        if (role == GP__ROLE__ROLE_DSO) {
+            telemetry = read_feeder(world);
+            tick.telemetry = &telemetry;
+        }
+        ask(meters, peer, &tick.base);
+    }
+    if (meters->reads_idle_sockets)
+        for (size_t socket = 0; socket < world->brief->n_sockets; socket++)
+            send_reading(meters, socket);
+    else
+        for (size_t i = 0; i < world->occupied_count; i++)
+            send_reading(meters, world->occupied[i]);
+}

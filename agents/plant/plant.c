@@ -1,0 +1,316 @@
+/* The plant as everyone's clock: it starts the run, takes it through the phases of each step, and
+ * ends it. */
+#include "agents/plant/events.h"
+#include "agents/plant/meters.h"
+#include "common/base/numbers.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const double HURRIED_STOP_S = 2;
+static const double PROGRESS_INTERVAL_S = 0.1;
+enum { PROGRESS_REPORTS = 500 };
+
+typedef struct {
+    gp_agent *agent;
+    gp_world *world;
+    gp_meters *meters;
+    gp_wait *answers, *timer;
+    int launcher, recorder;
+    enum { JOINING, DISTURBING, PLANNING, ACTING, STOPPING, CLOSING_LOG } phase;
+    uint32_t step; /* the clock's step_count once the last one is closed */
+    double pace;   /* simulated seconds a second; 0 waits for the agents */
+    double step_began_s, reported_s;
+    char *failure;
+} plant;
+
+static bool is_party(const plant *self, int peer)
+{
+    return peer != self->recorder && self->agent->brief->peers[peer]->role != GP__ROLE__ROLE_OPERATOR;
+}
+
+static void send_stop(plant *self, int peer)
+{
+    Gp__Stop stop = GP__STOP__INIT;
+    if (self->failure)
+        stop.failure = self->failure;
+    gp_post_send(self->agent->post, peer, 0, &stop.base);
+    gp_wait_for(self->answers, peer);
+}
+
+static void hurry_if_failed(plant *self)
+{
+    if (self->failure)
+        gp_wait_until(self->timer, gp_post_now_s(self->agent->post) + HURRIED_STOP_S);
+    else
+        gp_wait_cancel(self->timer);
+}
+
+static void stop(void *context, const char *failure)
+{
+    plant *self = context;
+
+    if (self->failure || (self->phase >= STOPPING && !failure))
+        return;
+    self->failure = failure ? gp_strdup(failure) : NULL;
+    hurry_if_failed(self);
+    if (self->phase >= STOPPING)
+        return;
+    self->phase = STOPPING;
+    gp_world_end(self->world);
+    gp_shipper_flush(self->agent->shipper);
+    gp_wait_begin(self->answers, GP_WHILE_ALIVE);
+    for (int peer = 0; peer < (int)self->agent->brief->n_peers; peer++)
+        if (is_party(self, peer) && gp_post_is_joined(self->agent->post, peer))
+            send_stop(self, peer);
+}
+
+static void left(void *context)
+{
+    plant *self = context;
+
+    if (!self->failure && self->agent->failure)
+        self->failure = gp_strdup(self->agent->failure);
+    self->phase = CLOSING_LOG;
+    hurry_if_failed(self);
+    gp_wait_begin(self->answers, GP_WHILE_ALIVE);
+    send_stop(self, self->recorder);
+}
+
+static void report_progress(plant *self)
+{
+    const uint32_t total = self->agent->brief->clock->step_count;
+    const double now_s = gp_post_now_s(self->agent->post);
+
+    /* A virtual clock may stand still, so steps count as well as time. */
+    if (self->launcher < 0 || (self->step % (total / PROGRESS_REPORTS + 1) != 0 &&
+                               now_s - self->reported_s < PROGRESS_INTERVAL_S))
+        return;
+    Gp__Progress progress = GP__PROGRESS__INIT;
+    progress.activity = "step";
+    progress.done = self->step;
+    progress.total = total;
+    self->reported_s = now_s;
+    gp_post_send(self->agent->post, self->launcher, 0, &progress.base);
+}
+
+static void begin_acting(plant *self)
+{
+    gp_error error;
+
+    self->phase = ACTING;
+    gp_wait_begin(self->answers, GP_WHILE_ALIVE);
+    if (gp_world_solve(self->world, &error))
+        gp_meters_begin_act(self->meters);
+    else
+        stop(self, error.message);
+}
+
+static void open_step(plant *self)
+{
+    const Gp__Clock *clock = self->agent->brief->clock;
+    gp_error error;
+
+    if (self->step == clock->step_count) {
+        stop(self, NULL);
+        return;
+    }
+    if (!gp_world_open(self->world, self->step, &error)) {
+        stop(self, error.message);
+        return;
+    }
+    report_progress(self);
+    if (self->agent->host->control.layers[GP_PLAN_LAYER]) {
+        self->phase = PLANNING;
+        gp_wait_begin(self->answers, GP_WHILE_ALIVE);
+        gp_meters_begin_plan(self->meters);
+        if (self->pace == 0)
+            return;
+    }
+    if (self->pace > 0)
+        gp_wait_until(self->timer, self->step_began_s + clock->step_s / self->pace);
+    begin_acting(self);
+}
+
+static void begin_step(plant *self)
+{
+    if (self->step < self->agent->brief->clock->step_count)
+        gp_post_set_step(self->agent->post, self->step);
+    if (!gp_events_apply(self->agent, self->launcher, self->step)) {
+        open_step(self);
+        return;
+    }
+    self->phase = DISTURBING;
+    gp_wait_begin(self->answers, GP_WHILE_ALIVE);
+    gp_wait_for(self->answers, self->launcher);
+}
+
+static void close_step(plant *self)
+{
+    gp_error error;
+
+    if (!gp_world_close(self->world, &error)) {
+        stop(self, error.message);
+        return;
+    }
+    self->step++;
+    gp_shipper_tend(self->agent->shipper);
+    gp_post_keep_alive(self->agent->post); /* with no socket occupied, steps follow without a pause */
+    begin_step(self);
+}
+
+static void on_answers(void *context)
+{
+    plant *self = context;
+
+    switch (self->phase) {
+    case JOINING:
+        self->step_began_s = gp_post_now_s(self->agent->post);
+        begin_step(self);
+        break;
+    case DISTURBING:
+        open_step(self);
+        break;
+    case PLANNING:
+        begin_acting(self);
+        break;
+    case ACTING:
+        if (self->pace == 0)
+            close_step(self);
+        break;
+    case STOPPING:
+        gp_wait_cancel(self->timer);
+        gp_agent_leave(self->agent, self->failure);
+        break;
+    case CLOSING_LOG:
+        gp_agent_finish(self->agent, self->failure);
+        break;
+    }
+}
+
+static void on_timer(void *context)
+{
+    plant *self = context;
+
+    if (self->phase == ACTING) {
+        self->step_began_s += self->agent->brief->clock->step_s / self->pace;
+        gp_wait_give_up_on_silent(self->answers);
+        close_step(self);
+    } else {
+        gp_wait_cancel(self->answers);
+        on_answers(self);
+    }
+}
+
+static gp_verdict on_actuation(plant *self, int peer, const Gp__Envelope *envelope)
+{
+    const Gp__Actuation *actuation = envelope->actuation;
+    gp_world *world = self->world;
+    gp_error error;
+
+    if (actuation->setpoint_kw < 0 || actuation->fallback_kw < 0)
+        return GP_REFUSED;
+    if (self->phase != ACTING || envelope->step != self->step)
+        return GP_STALE;
+    if (!gp_wait_heard(self->answers, peer) && self->pace == 0)
+        return GP_STALE;
+    if (self->pace > 0) {
+        /* The old state held until now. The step's last instant is kept for its settled state. */
+        const double step_s = self->agent->brief->clock->step_s;
+        const double elapsed_s = (gp_post_now_s(self->agent->post) - self->step_began_s) * self->pace;
+        if (!gp_world_advance(world, self->step * step_s + gp_min(elapsed_s, 0.999 * step_s), &error))
+            stop(self, error.message);
+    }
+    gp_world_actuate(world, (size_t)gp_meters_socket_of(self->meters, peer), actuation);
+    return GP_ACCEPTED;
+}
+
+static gp_verdict heard_if(plant *self, bool is_expected, int peer)
+{
+    return is_expected && gp_wait_heard(self->answers, peer) ? GP_ACCEPTED : GP_STALE;
+}
+
+static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
+{
+    plant *self = context;
+    const int socket = gp_meters_socket_of(self->meters, peer);
+
+    switch (envelope->body_case) {
+    case GP__ENVELOPE__BODY_ACTUATION:
+        return on_actuation(self, peer, envelope);
+    case GP__ENVELOPE__BODY_DONE: {
+        const bool planned = envelope->done->phase == GP__TICK__PHASE__PLAN;
+        if (planned && self->pace > 0)
+            return GP_ACCEPTED;
+        return heard_if(self, envelope->step == self->step && self->phase == (planned ? PLANNING : ACTING),
+                        peer);
+    }
+    case GP__ENVELOPE__BODY_READY:
+        if (socket >= 0)
+            self->world->outlets[socket].fallback_kw = gp_max(0, envelope->ready->fallback_kw);
+        heard_if(self, self->phase == JOINING, peer);
+        return GP_ACCEPTED;
+    case GP__ENVELOPE__BODY_DISTURBED:
+        return heard_if(self, self->phase == DISTURBING, peer);
+    case GP__ENVELOPE__BODY_BYE:
+        /* Before the end, it is an agent that was stopped by hand. */
+        return self->phase >= STOPPING ? heard_if(self, true, peer) : GP_ACCEPTED;
+    default:
+        return GP_REFUSED;
+    }
+}
+
+static void joined(void *context, int peer, bool restarted)
+{
+    plant *self = context;
+    const int socket = gp_meters_socket_of(self->meters, peer);
+
+    if (self->phase == JOINING && peer == self->recorder)
+        gp_wait_heard(self->answers, peer);
+    if (self->phase == STOPPING && is_party(self, peer))
+        send_stop(self, peer);
+    if (restarted && socket >= 0)
+        self->world->outlets[socket].has_news = true;
+}
+
+static void *create(gp_agent *agent, gp_error *error)
+{
+    const Gp__Brief *brief = agent->brief;
+    gp_world *world = gp_world_new(brief, agent->journal, error);
+    if (!world)
+        return NULL;
+
+    plant *self = GP_NEW(plant, 1);
+    self->agent = agent;
+    self->world = world;
+    self->pace = gp_setting_number(brief->settings, "time.pace");
+    self->answers = gp_wait_new(agent->post, on_answers, self);
+    self->timer = gp_wait_new(agent->post, on_timer, self);
+    self->meters = gp_meters_new(agent, world, self->answers);
+    self->recorder = gp_brief_hub(brief, GP__ROLE__ROLE_RECORDER);
+    self->launcher = -1;
+
+    gp_post_start_run(agent->post);
+    gp_wait_begin(self->answers, GP_TO_JOIN);
+    for (int peer = 0; peer < (int)brief->n_peers; peer++) {
+        if (brief->peers[peer]->role == GP__ROLE__ROLE_OPERATOR &&
+            strcmp(brief->peers[peer]->name, GP_LAUNCHER_NAME) == 0)
+            self->launcher = peer;
+        if (is_party(self, peer) || peer == self->recorder || peer == self->launcher)
+            gp_wait_for(self->answers, peer);
+    }
+    return self;
+}
+
+static void destroy(void *context)
+{
+    plant *self = context;
+    gp_meters_free(&self->meters);
+    gp_world_free(&self->world);
+    free(self->failure);
+    free(self);
+}
+
+const gp_role gp_plant_role = {
+    .create = create, .destroy = destroy, .receive = receive, .joined = joined, .stop = stop, .left = left
+};

@@ -1,0 +1,55 @@
+/* Everything physical: the feeder, the sockets' hardware and what is plugged into them. */
+#ifndef GP_PLANT_WORLD_H
+#define GP_PLANT_WORLD_H
+
+#include "agents/plant/device.h"
+#include "common/grid/flow.h"
+#include "common/store/journal.h"
+
+/* A socket's hardware. It applies a setpoint until that expires, and its fallback from then on. */
+typedef struct {
+    int device; /* -1 if nothing is plugged in */
+    double setpoint_kw, until_s, fallback_kw;
+    double power_kw;   /* in the present state */
+    double energy_kwh; /* so far in this step */
+    bool has_news;     /* a device came or left early, or the socket asked for a Notice */
+} gp_outlet;
+
+typedef struct {
+    const Gp__Brief *brief;
+    gp_journal *journal;
+    gp_feeder *feeder;
+    gp_flow *flow;
+    gp_device *devices;
+    gp_outlet *outlets; /* one per socket */
+    uint32_t *occupied; /* the sockets with a device that is not full, in order of arrival */
+    size_t occupied_count;
+    double *load_scale, *point_kw, *point_kvar;
+
+    uint32_t step;
+    double time_s, step_end_s;
+    bool is_solved; /* the flow shows the present state */
+
+    double kvar_per_kw;
+    uint32_t *by_arrival; /* devices */
+    size_t arrived_count;
+    double *profile_scale, *earlier_profile_scale;
+    struct gp_ledger *ledger;
+} gp_world;
+
+/* Borrows the plant's brief and journal. NULL on failure. */
+gp_world *gp_world_new(const Gp__Brief *brief, gp_journal *journal, gp_error *error);
+void gp_world_free(gp_world **world);
+
+/* Applies the step's arrivals, departures and base load, and solves the opening state. */
+bool gp_world_open(gp_world *world, uint32_t step, gp_error *error);
+void gp_world_actuate(gp_world *world, size_t socket, const Gp__Actuation *actuation);
+bool gp_world_solve(gp_world *world, gp_error *error);
+/* Lets time pass in the present state, at most to the end of the step. */
+bool gp_world_advance(gp_world *world, double to_s, gp_error *error);
+/* Lets the rest of the step pass, and logs it. */
+bool gp_world_close(gp_world *world, gp_error *error);
+/* Logs the accounts of the devices that are still charging. */
+void gp_world_end(gp_world *world);
+
+#endif

@@ -1,0 +1,194 @@
+/* The recorder: commits the hubs' batches, and only then confirms them. */
+#include "agents/agent.h"
+#include "common/store/database.h"
+#include "common/store/writer.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+enum { COMMIT_BYTES = 2 << 20, COMMIT_BATCHES = 256 };
+static const double COMMIT_S = 0.2;
+/* Stopped by a signal, it stays this long for the hubs that were stopped with it. */
+static const double LAST_CALL_S = 3;
+
+typedef struct {
+    uint64_t *ids;
+    size_t count;
+} id_list;
+
+typedef struct {
+    gp_agent *agent;
+    sqlite3 *database;
+    gp_writer *writer;
+    gp_wait *commit_timer, *last_call;
+    id_list *uncommitted; /* per peer */
+    size_t uncommitted_bytes, uncommitted_batches;
+    bool is_failing, plant_has_finished;
+} recorder;
+
+/* Named after the scenario and the plant's start, so that a restarted recorder finds it again and
+ * the next run gets another. */
+static char *deployed_path(const gp_agent *agent)
+{
+    const time_t started = gp_post_run(agent->post);
+    char *name = gp_strdup(gp_setting_text(agent->brief->settings, "name")), stamp[32];
+    struct tm utc;
+
+    for (char *letter = name; *letter; letter++)
+        if (!isalnum((unsigned char)*letter) && (*letter != '-' || letter == name))
+            *letter = '_';
+    strftime(stamp, sizeof stamp, "%Y%m%d-%H%M%S", gmtime_r(&started, &utc));
+    char *path = gp_format("%s/%s-%s.db", agent->host->state_directory, name, stamp);
+    free(name);
+    return path;
+}
+
+static void tell(const recorder *self, const char *what, const char *detail)
+{
+    if (self->agent->host->tell)
+        self->agent->host->tell(self->agent->brief->name, what, detail);
+}
+
+static bool open_database(recorder *self)
+{
+    const gp_agent *agent = self->agent;
+    if (self->database || !gp_post_run(agent->post))
+        return self->database;
+
+    gp_error error;
+    char *path = agent->host->database ? gp_strdup(agent->host->database) : deployed_path(agent);
+    if (access(path, F_OK) == 0 || gp_database_create(path, agent->brief, &error))
+        self->database = gp_database_write(path, &error);
+    if (self->database) {
+        /* A recorder that was cut off from the plant may have given the run up. */
+        gp_sql_once(self->database, "UPDATE run SET id = ?, status = 'running', reason = NULL", "i",
+                    GP_I64(gp_post_run(agent->post)));
+        self->writer = gp_writer_new(self->database);
+        if (!agent->host->database)
+            tell(self, "is writing", path);
+    } else if (!self->is_failing) {
+        tell(self, "has no database, and will keep trying:", error.message);
+    }
+    self->is_failing = !self->database;
+    free(path);
+    return self->database;
+}
+
+/* Confirms what was committed. What was undone is not confirmed, so its hub sends it again. */
+static void conclude(recorder *self, bool committed)
+{
+    for (size_t peer = 0; peer < self->agent->brief->n_peers; peer++) {
+        Gp__Stored stored = GP__STORED__INIT;
+        stored.ids = self->uncommitted[peer].ids;
+        stored.n_ids = self->uncommitted[peer].count;
+        if (committed && stored.n_ids > 0)
+            gp_post_send(self->agent->post, (int)peer, 0, &stored.base);
+        self->uncommitted[peer].count = 0;
+    }
+    self->uncommitted_bytes = self->uncommitted_batches = 0;
+    gp_wait_cancel(self->commit_timer);
+    if (!committed && !self->is_failing)
+        tell(self, "cannot write, and the hubs keep their logs meanwhile:", gp_writer_failure(self->writer));
+    self->is_failing = !committed;
+}
+
+static void commit(void *context)
+{
+    recorder *self = context;
+    if (self->writer)
+        conclude(self, gp_writer_commit(self->writer));
+}
+
+static void end_run(void *context)
+{
+    recorder *self = context;
+    gp_agent *agent = self->agent;
+    const Gp__Bye bye = GP__BYE__INIT;
+
+    commit(self);
+    gp_writer_free(&self->writer);
+    const bool marked = open_database(self) && gp_database_end_run(self->database, agent->failure);
+    gp_post_send(agent->post, agent->plant, 0, &bye.base);
+    gp_agent_finish(agent, marked ? NULL : "the recorder could not write the end of the run");
+}
+
+static void stop(void *context, const char *failure)
+{
+    recorder *self = context;
+    gp_agent *agent = self->agent;
+
+    if (failure && !agent->failure)
+        agent->failure = gp_strdup(failure);
+    if (!failure || self->plant_has_finished || !self->database)
+        end_run(self);
+    else if (!gp_wait_is_running(self->last_call))
+        gp_wait_until(self->last_call, gp_post_now_s(agent->post) + LAST_CALL_S);
+}
+
+static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
+{
+    recorder *self = context;
+    gp_agent *agent = self->agent;
+    const Gp__Batch *batch = envelope->batch;
+
+    if (envelope->body_case != GP__ENVELOPE__BODY_BATCH || !gp_batch_is_sound(batch, peer == agent->plant))
+        return GP_REFUSED;
+    if (envelope->run != gp_post_run(agent->post) || !open_database(self))
+        return GP_STALE;
+    if (!gp_writer_add(self->writer, agent->brief->peers[peer]->number, batch)) {
+        conclude(self, false);
+        return GP_ACCEPTED;
+    }
+
+    *GP_APPEND(self->uncommitted[peer].ids, self->uncommitted[peer].count) = batch->id;
+    self->uncommitted_bytes += gp__batch__get_packed_size(batch);
+    self->plant_has_finished |= batch->last && peer == agent->plant;
+    if (batch->last || self->uncommitted_bytes >= COMMIT_BYTES ||
+        ++self->uncommitted_batches >= COMMIT_BATCHES)
+        commit(self);
+    else if (!gp_wait_is_running(self->commit_timer))
+        gp_wait_until(self->commit_timer, gp_post_now_s(agent->post) + COMMIT_S);
+    return GP_ACCEPTED;
+}
+
+static void joined(void *context, int peer, bool restarted)
+{
+    recorder *self = context;
+    (void)restarted;
+    if (peer == self->agent->plant)
+        open_database(self);
+}
+
+static void *create(gp_agent *agent, gp_error *error)
+{
+    const char *directory = agent->host->state_directory;
+    if (!agent->host->database && (!directory || access(directory, W_OK) != 0)) {
+        gp_fail(error, (gp_place){ directory, 0 },
+                "the recorder cannot write its database here; give --state a directory that it may write");
+        return NULL;
+    }
+
+    recorder *self = GP_NEW(recorder, 1);
+    self->agent = agent;
+    self->uncommitted = GP_NEW(id_list, agent->brief->n_peers);
+    self->commit_timer = gp_wait_new(agent->post, commit, self);
+    self->last_call = gp_wait_new(agent->post, end_run, self);
+    return self;
+}
+
+static void destroy(void *context)
+{
+    recorder *self = context;
+    for (size_t peer = 0; peer < self->agent->brief->n_peers; peer++)
+        free(self->uncommitted[peer].ids);
+    free(self->uncommitted);
+    gp_writer_free(&self->writer);
+    sqlite3_close(self->database);
+    free(self);
+}
+
+const gp_role gp_recorder_role = {
+    .create = create, .destroy = destroy, .receive = receive, .joined = joined, .stop = stop
+};

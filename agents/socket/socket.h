@@ -1,0 +1,27 @@
+/* A socket draws the least of its plan, its limit and its rating. This is what its parts see. */
+#ifndef GP_AGENTS_SOCKET_H
+#define GP_AGENTS_SOCKET_H
+
+#include "agents/algorithm.h"
+
+#define GP_UNLIMITED_KW 1e9
+/* A limit holds in its own step and caps the next, until a new one comes. */
+enum { GP_LEASE_STEPS = 2 };
+
+struct gp_socket {
+    const Gp__Brief *brief;
+    gp_post *post;
+    double min_kw;     /* chargers.min_kw */
+    double planned_kw; /* for this step; GP_UNLIMITED_KW with no plan */
+    bool has_news;     /* set by the plan's part, to be sent a Notice in the next step */
+};
+
+/* What the schedule allows in this step. Called later in the step, it takes effect only in a
+ * paced run, where the plant is still listening. */
+void gp_socket_plan(gp_socket *socket, double planned_kw);
+/* The regulator's limit for this step. */
+void gp_socket_limit(gp_socket *socket, double limit_kw);
+/* The regulator has no limit to give in this step. */
+void gp_socket_fall_back(gp_socket *socket);
+
+#endif

@@ -1,0 +1,73 @@
+/* The views are the interface; the tables behind them keep numbers in place of names, in the order
+ * in which rows arrive, with no index that would slow the recorder down. */
+#include "common/store/schema.h"
+
+#include <stddef.h>
+
+const char *const gp_database_schema[] = {
+    "CREATE TABLE run(name TEXT, program_version TEXT, seed INTEGER, id INTEGER,"
+    " status TEXT, reason TEXT, started_unix_s REAL, ended_unix_s REAL, processes INTEGER,"
+    " step_s REAL, step_count INTEGER, start_unix_s INTEGER, timezone TEXT, scenario BLOB)",
+    "CREATE TABLE settings(key TEXT PRIMARY KEY, value TEXT, number REAL, given INTEGER)",
+    "CREATE TABLE agents(number INTEGER PRIMARY KEY, name TEXT, role TEXT)",
+    "CREATE TABLE buses(number INTEGER PRIMARY KEY, name TEXT, parent INTEGER)",
+    "CREATE TABLE nodes(number INTEGER PRIMARY KEY, bus TEXT, phase INTEGER)",
+    "CREATE TABLE branches(number INTEGER PRIMARY KEY, from_bus TEXT, to_bus TEXT, limit_kw REAL)",
+    "CREATE TABLE devices(number INTEGER PRIMARY KEY, id TEXT, kind TEXT, bus TEXT, phase INTEGER,"
+    " socket TEXT, arrival_s REAL, departure_s REAL, max_kw REAL, requested_kwh REAL,"
+    " delivered_kwh REAL, charging_s REAL)",
+    "CREATE TABLE message_types(number INTEGER PRIMARY KEY, name TEXT, plane TEXT)",
+
+    "CREATE TABLE batch_log(hub INTEGER, boot INTEGER, number INTEGER, first_step INTEGER,"
+    " last_step INTEGER, last INTEGER, PRIMARY KEY(hub, boot, number)) WITHOUT ROWID",
+    "CREATE TABLE message_log(step INTEGER, wall_s REAL, sender INTEGER, receiver INTEGER,"
+    " type INTEGER, round INTEGER, bytes INTEGER, rtt_ms REAL, outcome INTEGER, attempt INTEGER,"
+    " payload BLOB)",
+    "CREATE TABLE tally_log(type INTEGER PRIMARY KEY, messages INTEGER, bytes INTEGER,"
+    " retries INTEGER, lost INTEGER)",
+    "CREATE TABLE step_log(step INTEGER PRIMARY KEY, v_min_pu REAL, v_min_node INTEGER,"
+    " v_max_pu REAL, in_violation INTEGER, violation_s REAL, source_kw REAL, source_kva REAL,"
+    " delivered_kwh REAL, j REAL, cost_eur REAL, line_loading_pct REAL)",
+    "CREATE TABLE voltage_log(step INTEGER, node INTEGER, vm_pu REAL)",
+    "CREATE TABLE power_log(step INTEGER, device INTEGER, kw REAL)",
+    "CREATE TABLE flow_log(step INTEGER, branch INTEGER, kw REAL)",
+    "CREATE TABLE round_log(step INTEGER, algorithm TEXT, round INTEGER, residual REAL, wall_ms REAL)",
+    "CREATE TABLE agreement_log(step INTEGER, algorithm TEXT, rounds INTEGER, converged INTEGER,"
+    " agreement_ms REAL)",
+    "CREATE TABLE curtailment_log(step INTEGER, microgrid INTEGER, demand_kw REAL,"
+    " critical_kw REAL, granted_kw REAL)",
+    "CREATE TABLE price_log(round INTEGER, time_s REAL, bus INTEGER, phase INTEGER, eur_per_mwh REAL)",
+    "CREATE TABLE event_log(time_s REAL, agent TEXT, kind TEXT, detail TEXT)",
+
+    "CREATE VIEW message_payloads AS SELECT m.rowid AS id, step,"
+    " step * (SELECT step_s FROM run) AS time_s, wall_s, t.plane, s.name AS sender,"
+    " r.name AS receiver, t.name AS type, round, bytes, rtt_ms,"
+    " CASE outcome WHEN 0 THEN 'ok' WHEN 1 THEN 'lost' WHEN 2 THEN 'stale'"
+    " WHEN 3 THEN 'duplicate' ELSE 'refused' END AS outcome, attempt, payload"
+    " FROM message_log m LEFT JOIN message_types t ON t.number = m.type"
+    " LEFT JOIN agents s ON s.number = m.sender LEFT JOIN agents r ON r.number = m.receiver",
+    "CREATE VIEW messages AS SELECT step, time_s, wall_s, plane, sender, receiver, type, round,"
+    " bytes, rtt_ms, outcome FROM message_payloads",
+    "CREATE VIEW message_totals AS SELECT plane, name AS type, messages, bytes, retries, lost"
+    " FROM tally_log JOIN message_types ON number = tally_log.type",
+    "CREATE VIEW steps AS SELECT step, step * (SELECT step_s FROM run) AS time_s, v_min_pu,"
+    " bus AS v_min_bus, phase AS v_min_phase, v_max_pu, in_violation, violation_s, source_kw,"
+    " source_kva, delivered_kwh, j, cost_eur, line_loading_pct"
+    " FROM step_log LEFT JOIN nodes ON number = v_min_node",
+    "CREATE VIEW voltages AS SELECT step, step * (SELECT step_s FROM run) AS time_s, bus, phase,"
+    " vm_pu FROM voltage_log LEFT JOIN nodes ON number = node",
+    "CREATE VIEW power AS SELECT step, step * (SELECT step_s FROM run) AS time_s, id AS device,"
+    " bus, kw FROM power_log LEFT JOIN devices ON number = power_log.device",
+    "CREATE VIEW flows AS SELECT step, step * (SELECT step_s FROM run) AS time_s, from_bus, to_bus,"
+    " kw, limit_kw FROM flow_log LEFT JOIN branches ON number = branch",
+    "CREATE VIEW rounds AS SELECT step, algorithm, round, residual, wall_ms FROM round_log",
+    "CREATE VIEW agreements AS SELECT step, algorithm, rounds, converged, agreement_ms"
+    " FROM agreement_log",
+    "CREATE VIEW curtailments AS SELECT step, name AS microgrid, demand_kw, critical_kw, granted_kw"
+    " FROM curtailment_log LEFT JOIN agents ON number = curtailment_log.microgrid",
+    "CREATE VIEW phase_prices AS SELECT round, time_s, name AS bus, phase, eur_per_mwh"
+    " FROM price_log LEFT JOIN buses ON number = price_log.bus",
+    "CREATE VIEW prices AS SELECT round, time_s, bus, eur_per_mwh FROM phase_prices",
+    "CREATE VIEW events AS SELECT time_s, agent, kind, detail FROM event_log ORDER BY time_s",
+    NULL,
+};

@@ -1,0 +1,12 @@
+#ifndef GP_STORE_SCHEMA_H
+#define GP_STORE_SCHEMA_H
+
+enum {
+    GP_DATABASE_APPLICATION_ID = 0x47504442, /* "GPDB" */
+    GP_DATABASE_VERSION = 1,
+};
+
+/* The statements that make an empty run database, ending with NULL. */
+extern const char *const gp_database_schema[];
+
+#endif
