@@ -117,6 +117,15 @@ char *gp_arena_strdup(gp_arena *arena, const char *text)
     return gp_arena_copy(arena, text, strlen(text) + 1, 1);
 }
 
+void gp_arena_adopt(gp_arena *arena, gp_arena *other)
+{
+    struct gp_arena_block **end = &arena->newest;
+    while (*end)
+        end = &(*end)->older;
+    *end = other->newest;
+    other->newest = NULL;
+}
+
 static void free_blocks(struct gp_arena_block *block)
 {
     while (block) {

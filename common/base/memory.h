@@ -37,6 +37,8 @@ void *gp_arena_alloc(gp_arena *arena, size_t count, size_t size) GP_NONNULL_RESU
 void *gp_arena_copy(gp_arena *arena, const void *memory, size_t count,
                     size_t size) GP_NONNULL_RESULT;
 char *gp_arena_strdup(gp_arena *arena, const char *text) GP_NONNULL_RESULT;
+/* Takes over all that `other` holds, leaving it empty. */
+void gp_arena_adopt(gp_arena *arena, gp_arena *other);
 /* Forgets every allocation and keeps the newest block for reuse. */
 void gp_arena_reset(gp_arena *arena);
 void gp_arena_free(gp_arena *arena);

@@ -1,0 +1,25 @@
+/* Sharing a budget among the cars at one point, by Cao, Wu and Chen's capacity of curtailment:
+ *
+ *     CoC(P) = (1 + exp(-T)) (P T - E)
+ *
+ * for a car that still needs E kWh in T hours and charges at P kW. The shares maximise the least
+ * CoC. */
+#ifndef GP_MICROGRID_SHARES_H
+#define GP_MICROGRID_SHARES_H
+
+#include "proto/admm.pb-c.h"
+
+typedef struct {
+    double least_kw, most_kw; /* its share is 0, or between these */
+    double needed_kwh, hours_left;
+    Gp__EvseState state; /* charging or tapering on entry; any of the four on return */
+    double share_kw;     /* the result */
+} gp_claim;
+
+/* The least power at which the car is still full on time. A tapering car takes what it takes. */
+double gp_claim_critical_kw(const gp_claim *claim);
+/* Serves tapering cars first. Where not all can have their least, the lowest CoC at 0 kW goes
+ * first; waiting lowers it, so turns rotate. The shares never sum to more than the budget. */
+void gp_share_out(gp_claim *claims, size_t count, double budget_kw);
+
+#endif

@@ -1,0 +1,103 @@
+#include "algorithms/registry.h"
+
+#include "algorithms/admm/admm.h"
+
+#include <string.h>
+
+static const gp_algorithm *const ALGORITHMS[] = {
+    &gp_admm,
+};
+
+static const struct {
+    const char *key, *nothing;
+} LAYERS[GP_LAYER_COUNT] = {
+    [GP_PLAN_LAYER] = { "control.plan", "none" },
+    [GP_REGULATOR_LAYER] = { "control.regulate", "none" },
+    [GP_FALLBACK_LAYER] = { "control.fallback", "limit" },
+};
+
+static bool suits(const gp_algorithm *algorithm, int layer)
+{
+    if (layer == GP_FALLBACK_LAYER)
+        return algorithm->is_local;
+    return (algorithm->layer == GP_PLAN) == (layer == GP_PLAN_LAYER);
+}
+
+bool gp_control_choose(const Gp__Settings *settings, gp_control *control, gp_error *error)
+{
+    for (int layer = 0; layer < GP_LAYER_COUNT; layer++) {
+        const char *name = gp_setting_text(settings, LAYERS[layer].key);
+
+        control->layers[layer] = NULL;
+        for (size_t i = 0; i < GP_COUNT(ALGORITHMS); i++)
+            if (suits(ALGORITHMS[i], layer) && strcmp(ALGORITHMS[i]->name, name) == 0)
+                control->layers[layer] = ALGORITHMS[i];
+        if (!control->layers[layer] && name[0] && strcmp(name, LAYERS[layer].nothing) != 0)
+            return gp_fail(error, GP_NOWHERE, "this gridparley has no %s named %s; upgrade it", LAYERS[layer].key, name);
+    }
+    return true;
+}
+
+static void check_control(const gp_scenario *scenario, gp_faults *faults)
+{
+    gp_control control;
+    gp_error error;
+
+    if (!gp_control_choose(scenario->settings, &control, &error)) {
+        gp_fault(faults, (gp_place){ scenario->path, 0 }, "%s", error.message);
+        return;
+    }
+    const gp_algorithm *regulator = control.layers[GP_REGULATOR_LAYER];
+    if (control.layers[GP_FALLBACK_LAYER] && (!regulator || regulator->is_local))
+        gp_fault(faults, gp_scenario_place(scenario, "control.fallback"),
+                 "control.fallback %s would never act, since sockets here have no regulator to lose; "
+                 "make it control.regulate, or remove it", control.layers[GP_FALLBACK_LAYER]->name);
+    for (int layer = 0; layer < GP_LAYER_COUNT; layer++)
+        if (control.layers[layer] && control.layers[layer]->check)
+            control.layers[layer]->check(scenario, faults);
+}
+
+/* The table that declares the three keys that choose algorithms. */
+static const gp_setting_spec *declare_layers(gp_arena *arena)
+{
+    gp_setting_spec *specs = GP_ARENA_NEW(arena, gp_setting_spec, GP_LAYER_COUNT + 1);
+
+    for (int layer = 0; layer < GP_LAYER_COUNT; layer++) {
+        gp_buffer choices = { 0 };
+        gp_buffer_add_text(&choices, LAYERS[layer].nothing);
+        for (size_t i = 0; i < GP_COUNT(ALGORITHMS); i++)
+            if (suits(ALGORITHMS[i], layer))
+                gp_buffer_printf(&choices, "|%s", ALGORITHMS[i]->name);
+        specs[layer] = (gp_setting_spec){ .key = LAYERS[layer].key,
+                                          .type = GP_CHOICE,
+                                          .preset = LAYERS[layer].nothing,
+                                          .choices = gp_arena_strdup(arena, gp_buffer_text(&choices)),
+                                          .audience = GP_FOR_ALL };
+        gp_buffer_free(&choices);
+    }
+    return specs;
+}
+
+gp_scenario *gp_load_with_algorithms(const char *path, const char *const *overrides, size_t override_count,
+                                     gp_faults *faults)
+{
+    gp_arena arena = { 0 };
+    const gp_setting_spec **tables = GP_ARENA_NEW(&arena, const gp_setting_spec *, GP_COUNT(ALGORITHMS) + 1);
+    gp_scenario_options options = { overrides, override_count, tables, 0 };
+
+    tables[options.table_count++] = declare_layers(&arena);
+    for (size_t i = 0; i < GP_COUNT(ALGORITHMS); i++)
+        if (ALGORITHMS[i]->settings)
+            tables[options.table_count++] = ALGORITHMS[i]->settings;
+
+    gp_scenario *scenario = gp_scenario_load(path, &options, faults);
+    if (!scenario) {
+        gp_arena_free(&arena);
+        return NULL;
+    }
+    gp_arena_adopt(&scenario->memory, &arena); /* the scenario goes on using the declarations */
+    check_control(scenario, faults);
+    if (faults->error_count > 0)
+        gp_scenario_free(&scenario);
+    return scenario;
+}

@@ -1,0 +1,13 @@
+/* Dense symmetric positive definite systems. Matrices are n by n, row by row. */
+#ifndef GP_BASE_CHOLESKY_H
+#define GP_BASE_CHOLESKY_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Replaces the lower triangle, which is all it reads, by its factor. False if not definite. */
+bool gp_cholesky_factor(double *matrix, size_t n);
+/* Replaces the right-hand side by the solution. */
+void gp_cholesky_solve(const double *factor, size_t n, double *vector);
+
+#endif
