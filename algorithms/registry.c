@@ -83,7 +83,7 @@ gp_scenario *gp_load_with_algorithms(const char *path, const char *const *overri
 {
     gp_arena arena = { 0 };
     const gp_setting_spec **tables = GP_ARENA_NEW(&arena, const gp_setting_spec *, GP_COUNT(ALGORITHMS) + 1);
-    gp_scenario_options options = { overrides, override_count, tables, 0 };
+    gp_scenario_options options = { .overrides = overrides, .override_count = override_count, .tables = tables };
 
     tables[options.table_count++] = declare_layers(&arena);
     for (size_t i = 0; i < GP_COUNT(ALGORITHMS); i++)

@@ -154,8 +154,6 @@ static void close_step(plant *self)
         return;
     }
     self->step++;
-    gp_shipper_tend(self->agent->shipper);
-    gp_post_keep_alive(self->agent->post); /* with no socket occupied, steps follow without a pause */
     begin_step(self);
 }
 

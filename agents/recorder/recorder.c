@@ -3,9 +3,7 @@
 #include "common/store/database.h"
 #include "common/store/writer.h"
 
-#include <ctype.h>
 #include <stdlib.h>
-#include <time.h>
 #include <unistd.h>
 
 enum { COMMIT_BYTES = 2 << 20, COMMIT_BATCHES = 256 };
@@ -32,16 +30,9 @@ typedef struct {
  * the next run gets another. */
 static char *deployed_path(const gp_agent *agent)
 {
-    const time_t started = gp_post_run(agent->post);
-    char *name = gp_strdup(gp_setting_text(agent->brief->settings, "name")), stamp[32];
-    struct tm utc;
-
-    for (char *letter = name; *letter; letter++)
-        if (!isalnum((unsigned char)*letter) && (*letter != '-' || letter == name))
-            *letter = '_';
-    strftime(stamp, sizeof stamp, "%Y%m%d-%H%M%S", gmtime_r(&started, &utc));
-    char *path = gp_format("%s/%s-%s.db", agent->host->state_directory, name, stamp);
-    free(name);
+    char *stem = gp_database_stem(agent->brief, gp_post_run(agent->post));
+    char *path = gp_format("%s/%s.db", agent->host->state_directory, stem);
+    free(stem);
     return path;
 }
 

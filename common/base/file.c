@@ -1,5 +1,6 @@
 #include "common/base/file.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <ftw.h>
@@ -107,4 +108,23 @@ char *gp_path_beside(const char *file, const char *path)
     if (path[0] == '/' || !slash)
         return gp_strdup(path);
     return gp_format("%.*s/%s", (int)(slash - file), file, path);
+}
+
+char *gp_file_name_for(const char *name)
+{
+    enum { LONGEST = 40 };
+    char *safe = GP_NEW(char, LONGEST + 1);
+    size_t length = 0;
+
+    for (; *name && length < LONGEST; name++) {
+        if (isalnum((unsigned char)*name))
+            safe[length++] = (char)tolower((unsigned char)*name);
+        else if (length > 0 && safe[length - 1] != '-')
+            safe[length++] = '-';
+    }
+    if (length == 0)
+        safe[0] = 'x';
+    else if (safe[length - 1] == '-')
+        safe[length - 1] = '\0';
+    return safe;
 }

@@ -20,5 +20,8 @@ bool gp_directory_make(const char *path, mode_t mode, gp_error *error);
 void gp_directory_remove(const char *path);
 /* `path` as seen from the directory that holds `file`. The caller frees. */
 char *gp_path_beside(const char *file, const char *path);
+/* A user's name for something as at most 40 small letters, digits and inner hyphens: safe as the
+ * name of a file, a host or a unit. Two names may give the same. The caller frees. */
+char *gp_file_name_for(const char *name);
 
 #endif

@@ -117,6 +117,18 @@ char *gp_arena_strdup(gp_arena *arena, const char *text)
     return gp_arena_copy(arena, text, strlen(text) + 1, 1);
 }
 
+char *gp_arena_format(gp_arena *arena, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *text = gp_vformat(format, arguments);
+    va_end(arguments);
+
+    char *copy = gp_arena_strdup(arena, text);
+    free(text);
+    return copy;
+}
+
 void gp_arena_adopt(gp_arena *arena, gp_arena *other)
 {
     struct gp_arena_block **end = &arena->newest;

@@ -37,6 +37,7 @@ void *gp_arena_alloc(gp_arena *arena, size_t count, size_t size) GP_NONNULL_RESU
 void *gp_arena_copy(gp_arena *arena, const void *memory, size_t count,
                     size_t size) GP_NONNULL_RESULT;
 char *gp_arena_strdup(gp_arena *arena, const char *text) GP_NONNULL_RESULT;
+char *gp_arena_format(gp_arena *arena, const char *format, ...) GP_PRINTF(2, 3) GP_NONNULL_RESULT;
 /* Takes over all that `other` holds, leaving it empty. */
 void gp_arena_adopt(gp_arena *arena, gp_arena *other);
 /* Forgets every allocation and keeps the newest block for reuse. */

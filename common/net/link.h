@@ -77,8 +77,8 @@ void gp_link_arrive(gp_post *post, const gp_parcel *parcel);
 
 /* wait.c */
 double gp_wait_due_s(const gp_wait *wait);
-/* Ends the wait if it is complete or, unless now_s is NAN, out of time. Returns whether it did. */
-bool gp_wait_review(gp_wait *wait, double now_s);
+/* Ends the wait if it is complete or, unless now_s is NAN, out of time. */
+void gp_wait_review(gp_wait *wait, double now_s);
 void gp_wait_extend(gp_wait *wait, double by_s);
 void gp_wait_free(gp_wait *wait);
 

@@ -131,14 +131,9 @@ gp_fate gp_link_fate(const gp_post *post, const gp_link *link, bool to_hub, gp_l
 
 static void review_waits(gp_post *post, double now_s)
 {
-    /* The end of one wait may complete another. */
-    bool any_ended = true;
-    while (any_ended) {
-        any_ended = false;
-        for (size_t i = 0; i < post->wait_count; i++)
-            any_ended |= gp_wait_review(post->waits[i], now_s);
-        now_s = NAN;
-    }
+    /* A wait that this leaves complete is due at once, after the transport has had its turn. */
+    for (size_t i = 0; i < post->wait_count; i++)
+        gp_wait_review(post->waits[i], now_s);
     post->setup.recipient->settle(post->setup.agent);
 }
 

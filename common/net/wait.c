@@ -148,15 +148,14 @@ void gp_wait_give_up_on_silent(gp_wait *wait)
             give_up(wait, peer);
 }
 
-bool gp_wait_review(gp_wait *wait, double now_s)
+void gp_wait_review(gp_wait *wait, double now_s)
 {
     const bool due = now_s >= wait->due_s; /* false for NAN */
 
     if (wait->purpose == FOR_PEERS && due)
         give_up_on_the_late(wait, now_s);
     if (!(wait->purpose == FOR_PEERS ? wait->awaited_count == 0 : wait->purpose == FOR_A_TIME && due))
-        return false;
+        return;
     wait->purpose = IDLE;
     wait->over(wait->context);
-    return true;
 }

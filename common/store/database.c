@@ -1,5 +1,6 @@
 #include "common/store/database.h"
 
+#include "common/base/file.h"
 #include "common/base/now.h"
 #include "common/base/protobuf.h"
 #include "common/grid/feeder.h"
@@ -146,6 +147,17 @@ static bool fill(sqlite3 *database, const Gp__Brief *brief, const gp_feeder *fee
            execute(database, "COMMIT");
 }
 
+char *gp_database_stem(const Gp__Brief *brief, time_t started)
+{
+    char *name = gp_file_name_for(gp_setting_text(brief->settings, "name")), stamp[32];
+    struct tm utc;
+
+    strftime(stamp, sizeof stamp, "%Y%m%d-%H%M%S", gmtime_r(&started, &utc));
+    char *stem = gp_format("%s-%s", name, stamp);
+    free(name);
+    return stem;
+}
+
 bool gp_database_create(const char *path, const Gp__Brief *brief, gp_error *error)
 {
     const gp_place place = { path, 0 };
@@ -235,10 +247,12 @@ bool gp_database_end_run(sqlite3 *database, const char *failure)
     return ok;
 }
 
-void gp_database_end_run_at(const char *path, const char *failure)
+void gp_database_abandon(const char *path, const char *failure, bool is_the_cause)
 {
     gp_error error;
     sqlite3 *database = open_run(path, SQLITE_OPEN_READWRITE, "", &error);
+    if (database && is_the_cause)
+        gp_sql_once(database, "UPDATE run SET reason = ? WHERE status = 'cut short'", "t", failure);
     if (database)
         gp_database_end_run(database, failure);
     sqlite3_close(database);

@@ -6,6 +6,10 @@
 #include "common/store/sql.h"
 #include "proto/bundle.pb-c.h"
 
+#include <time.h>
+
+/* NAME-DATE-TIME, in UTC and fit for a file name. The caller frees. */
+char *gp_database_stem(const Gp__Brief *brief, time_t started);
 /* Makes the file from the recorder's brief. Fails if it exists. */
 bool gp_database_create(const char *path, const Gp__Brief *brief, gp_error *error);
 
@@ -17,8 +21,9 @@ sqlite3 *gp_database_write(const char *path, gp_error *error);
 /* Marks a running run as complete, or as cut short by `failure`, and notes any part of the log
  * that is missing. A run that is already marked stays as it is. */
 bool gp_database_end_run(sqlite3 *database, const char *failure);
-/* The same by path, for whoever outlives the recorder. */
-void gp_database_end_run_at(const char *path, const char *failure);
+/* For whoever outlives the recorder: marks the run as cut short if it is still running. With
+ * `is_the_cause`, `failure` also replaces whatever reason the recorder gave. */
+void gp_database_abandon(const char *path, const char *failure, bool is_the_cause);
 
 /* The scenario as it was resolved: the recorder's brief. NULL if it cannot be read. */
 Gp__Brief *gp_database_scenario(sqlite3 *database, gp_arena *arena);

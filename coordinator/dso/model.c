@@ -13,6 +13,12 @@ static const double MISMATCH_PU = 1e-6;
 static const double PROBE_FACTOR = 0.99;
 enum { MOST_CORRECTIONS = 4 };
 
+gp_limit *gp_limits_of(const gp_feeder *feeder, const Gp__Settings *settings, size_t *count)
+{
+    return gp_limits_list(feeder, gp_setting_number(settings, "limits.v_min_pu"), gp_setting_number(settings, "limits.v_max_pu"),
+        gp_setting_number_or(settings, "feeder.source.capacity_kva", INFINITY), count);
+}
+
 gp_model *gp_model_new(const Gp__Brief *brief, gp_error *error)
 {
     const Gp__Settings *settings = brief->settings;
@@ -25,9 +31,7 @@ gp_model *gp_model_new(const Gp__Brief *brief, gp_error *error)
     model->feeder = model->given_feeder = feeder;
     model->impedance_factor = 1;
     model->flow = gp_flow_new(feeder, brief->points, brief->n_points);
-    model->limits = gp_limits_list(
-        feeder, gp_setting_number(settings, "limits.v_min_pu"), gp_setting_number(settings, "limits.v_max_pu"),
-        gp_setting_number_or(settings, "feeder.source.capacity_kva", INFINITY), &model->limit_count);
+    model->limits = gp_limits_of(feeder, settings, &model->limit_count);
     model->room = GP_NEW(double, model->limit_count);
     model->error_pu = GP_NEW(double, gp_feeder_node_count(feeder));
     model->point_kw = GP_NEW(double, brief->n_points);

@@ -1,0 +1,164 @@
+/* A spoke's side of the wire. ZeroMQ reconnects by itself after most failures, looking the hub's
+ * name up anew, but never after a refused key or to a machine that has vanished: so a link that
+ * stays down gets a fresh socket. */
+#include "common/net/station.h"
+
+#include "common/base/now.h"
+#include "common/base/numbers.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <zmq.h>
+
+enum { RECONNECT_MS = 50, SLOWEST_RECONNECT_MS = 500, CONNECT_TIMEOUT_MS = 5000 };
+static const double FIRST_PATIENCE_S = 1.5, MOST_PATIENCE_S = 8;
+/* Handshakes take their turn, so with many agents a slow one is no sign of trouble. */
+static const double PATIENCE_PER_AGENT_S = 0.1;
+static const double UNWATCHED_PATIENCE_S = 30;
+
+static void stop_watching(gp_wire *wire, gp_dialler *dialler)
+{
+    if (!dialler->monitor)
+        return;
+    zmq_socket_monitor(dialler->port.socket, NULL, 0);
+    zmq_close(dialler->monitor);
+    dialler->monitor = NULL;
+    gp_port_list(wire, &dialler->port);
+}
+
+void gp_station_hang_up(gp_station *station, int peer)
+{
+    stop_watching(station->wire, &station->diallers[peer]);
+    gp_port_close(station->wire, &station->diallers[peer].port);
+}
+
+static void watch_handshake(gp_wire *wire, gp_dialler *dialler)
+{
+    char endpoint[40];
+
+    snprintf(endpoint, sizeof endpoint, "inproc://monitor-%u", wire->monitor_count++);
+    if (zmq_socket_monitor(dialler->port.socket, endpoint, ZMQ_EVENT_ALL) != 0)
+        return;
+    dialler->monitor = zmq_socket(wire->context, ZMQ_PAIR);
+    /* An unread monitor would block ZeroMQ's I/O thread once its queue filled. */
+    const int unbounded = 0;
+    if (!dialler->monitor || zmq_setsockopt(dialler->monitor, ZMQ_RCVHWM, &unbounded, sizeof unbounded) != 0 ||
+        zmq_connect(dialler->monitor, endpoint) != 0)
+        zmq_socket_monitor(dialler->port.socket, NULL, 0);
+}
+
+bool gp_station_dial(gp_station *station, int peer, gp_error *error)
+{
+    gp_wire *wire = station->wire;
+    gp_dialler *dialler = &station->diallers[peer];
+    gp_port *port = &dialler->port;
+    const char *name = station->brief->name, *hub = station->brief->peers[peer]->name;
+    const char *address = gp_agent_list_find(wire->setup.addresses, hub);
+    const char *key_text = gp_agent_list_find(wire->setup.public_keys, hub);
+    const bool is_first = dialler->patience_s == 0;
+    uint8_t hub_key[GP_KEY_BYTES];
+
+    if (port->socket)
+        gp_port_set(port, ZMQ_LINGER, 0);
+    gp_station_hang_up(station, peer);
+    dialler->patience_s = gp_max(dialler->patience_s, wire->setup.tell ? FIRST_PATIENCE_S : UNWATCHED_PATIENCE_S);
+    dialler->retry_s = gp_monotonic_s() + dialler->patience_s + PATIENCE_PER_AGENT_S * wire->setup.agent_count;
+    if (!address || !key_text || !gp_key_parse(key_text, hub_key))
+        return gp_fail(error, GP_NOWHERE, "the bundle's %s file does not list %s, which %s must reach",
+                       address ? "public.keys" : "addresses", hub, name);
+    port->station = station;
+    port->peer = peer;
+    if (!gp_port_open(wire, port, ZMQ_DEALER))
+        return gp_fail(error, GP_NOWHERE, "%s cannot open a socket: %s; raise the limit on open files (ulimit -n)",
+                       name, zmq_strerror(errno));
+
+    if (zmq_setsockopt(port->socket, ZMQ_CURVE_SERVERKEY, hub_key, GP_KEY_BYTES) != 0 ||
+        zmq_setsockopt(port->socket, ZMQ_CURVE_PUBLICKEY, station->public_key, GP_KEY_BYTES) != 0 ||
+        zmq_setsockopt(port->socket, ZMQ_CURVE_SECRETKEY, station->secret_key, GP_KEY_BYTES) != 0)
+        return gp_fail(error, GP_NOWHERE, "this libzmq lacks CURVE, and gridparley has no plaintext mode");
+    gp_port_set(port, ZMQ_IMMEDIATE, 1); /* nothing is queued for later, when it would be stale */
+    gp_port_set(port, ZMQ_PROBE_ROUTER, 1);
+    gp_port_set(port, ZMQ_RECONNECT_IVL, RECONNECT_MS);
+    gp_port_set(port, ZMQ_RECONNECT_IVL_MAX, SLOWEST_RECONNECT_MS);
+    gp_port_set(port, ZMQ_CONNECT_TIMEOUT, CONNECT_TIMEOUT_MS);
+    gp_port_set(port, ZMQ_IPV6, address[0] == '[');
+    if (!is_first && wire->setup.tell)
+        watch_handshake(wire, dialler);
+
+    char *endpoint = gp_format("tcp://%s", address);
+    const bool ok = zmq_connect(port->socket, endpoint) == 0;
+    free(endpoint);
+    return ok || gp_fail(error, GP_NOWHERE, "%s cannot dial %s at %s; write its address as HOST:PORT", name, hub, address);
+}
+
+static const char *diagnose(void *monitor)
+{
+    const char *cause = "nothing answers there; is it running, and is the port open?";
+    uint16_t event = 0;
+    char frame[256];
+
+    /* Each event is two frames: its number and value, then an address. */
+    while (zmq_recv(monitor, frame, sizeof frame, ZMQ_DONTWAIT) >= (int)sizeof event) {
+        memcpy(&event, frame, sizeof event);
+        zmq_recv(monitor, frame, sizeof frame, ZMQ_DONTWAIT);
+        if (event == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH)
+            return "it refuses this agent's key; list the key's public half in the hub's public.keys";
+        if (event == ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL || event == ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL)
+            cause = "the handshake fails; the hub's key in this bundle's public.keys is not that of what listens there";
+        else if (event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED)
+            cause = "it accepts the connection but does not answer";
+    }
+    return cause;
+}
+
+static void tell_about(gp_station *station, int peer, const char *what, const char *cause)
+{
+    const char *hub = station->brief->peers[peer]->name;
+    char *detail = gp_format("%s at %s%s%s", hub, gp_agent_list_find(station->wire->setup.addresses, hub),
+                             cause ? ": " : "", cause ? cause : "");
+    station->wire->setup.tell(station->brief->name, what, detail);
+    station->diallers[peer].told = cause;
+    free(detail);
+}
+
+void gp_station_tend(gp_station *station, double now_s)
+{
+    for (int peer = 0; station->post && peer < (int)station->hub_count; peer++) {
+        gp_dialler *dialler = &station->diallers[peer];
+        const char *cause = NULL;
+        gp_error error;
+
+        if (gp_post_is_joined(station->post, peer)) {
+            if (dialler->told)
+                tell_about(station, peer, "has reached", NULL);
+            stop_watching(station->wire, dialler);
+            dialler->patience_s = FIRST_PATIENCE_S;
+            continue;
+        }
+        if (now_s < dialler->retry_s)
+            continue;
+        if (dialler->monitor) {
+            cause = diagnose(dialler->monitor);
+            dialler->patience_s = gp_min(2 * dialler->patience_s, MOST_PATIENCE_S);
+        }
+        if (cause && cause != dialler->told)
+            tell_about(station, peer, "cannot reach", cause);
+        gp_station_dial(station, peer, &error);
+    }
+}
+
+bool gp_dealer_read(gp_port *port)
+{
+    zmq_msg_t payload;
+    int length;
+
+    zmq_msg_init(&payload);
+    while ((length = zmq_msg_recv(&payload, port->socket, ZMQ_DONTWAIT)) < 0 && errno == EINTR)
+        ;
+    if (length > 0 && port->station->post)
+        gp_post_deliver(port->station->post, port->peer, zmq_msg_data(&payload), zmq_msg_size(&payload));
+    zmq_msg_close(&payload);
+    return length >= 0;
+}

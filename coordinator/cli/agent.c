@@ -1,0 +1,84 @@
+#include "coordinator/cli/commands.h"
+#include "coordinator/cli/options.h"
+#include "coordinator/cli/terminal.h"
+#include "coordinator/launch/daemon.h"
+#include "coordinator/launch/service.h"
+#include "coordinator/launch/signals.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/prctl.h>
+
+static void tell(const char *agent, const char *what, const char *detail)
+{
+    gp_say("%s %s %s", agent, what, detail);
+}
+
+static int serve(gp_bundle *bundle, gp_daemon_setup setup)
+{
+    const Gp__Bundle *contents = bundle->contents;
+    const Gp__Brief *first = contents->agents[0];
+    const bool is_launched = setup.host.database;
+    gp_error error;
+    gp_daemon *daemon = gp_daemon_new(bundle, setup, &error);
+    bool is_stopping = false;
+
+    if (!daemon) {
+        gp_say("%s", error.message);
+        return GP_EXIT_BAD_INPUT;
+    }
+    if (!is_launched) {
+        gp_say("%s has started, in a process with %zu of role %s", first->name, contents->n_agents, gp_role_name(first->role));
+        gp_service_notify("READY=1");
+    }
+    while (gp_daemon_turn(daemon)) {
+        if (gp_stop_requests() && !is_stopping) {
+            is_stopping = true;
+            gp_daemon_stop(daemon, GP_INTERRUPTED);
+        }
+    }
+
+    const char *failure = gp_daemon_failure(daemon);
+    if (!is_launched)
+        gp_say("%s has stopped: %s", first->name, failure ? failure : "the run is complete");
+    const int status = failure ? GP_EXIT_FAILED : GP_EXIT_DONE;
+    gp_daemon_free(&daemon);
+    return status;
+}
+
+int gp_command_agent(int argc, char **argv)
+{
+    gp_daemon_setup setup = { .host = { .state_directory = getenv("STATE_DIRECTORY"), .tell = tell } };
+    const char *secret_path = NULL;
+    const gp_option options[] = {
+        { "state", "DIR", "for the database and spooled logs; by default $STATE_DIRECTORY, or .", .text = &setup.host.state_directory },
+        { "secret-keys", "FILE", "use this in place of the bundle's secret.keys", .text = &secret_path },
+        { "launched-for", "DB", NULL, .text = &setup.host.database },
+        { 0 },
+    };
+    const gp_usage usage = { "BUNDLE", 1, 1,
+                             "Runs the agents of one bundle that `gridparley deploy` wrote, until the run ends.\n"
+                             "Bundles may be started in any order.", options };
+    const char *directory = gp_parse_options(argc, argv, &usage, NULL)[0];
+    gp_error error;
+
+    gp_catch_signals();
+    if (!setup.host.state_directory)
+        setup.host.state_directory = ".";
+    if (setup.host.database) {
+        prctl(PR_SET_PDEATHSIG, SIGTERM);
+        signal(SIGTTOU, SIG_IGN); /* it is not in the terminal's foreground group */
+    } else {
+        setup.explains_links = true;
+        setup.pulse = gp_service_pulse;
+    }
+
+    gp_bundle *bundle = gp_bundle_read(directory, secret_path, &error);
+    if (!bundle) {
+        gp_say("%s", error.message);
+        return GP_EXIT_BAD_INPUT;
+    }
+    const int status = serve(bundle, setup);
+    gp_bundle_free(&bundle);
+    return status;
+}

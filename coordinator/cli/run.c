@@ -1,0 +1,161 @@
+#include "common/store/database.h"
+#include "coordinator/cli/commands.h"
+#include "coordinator/cli/input.h"
+#include "coordinator/cli/terminal.h"
+#include "coordinator/cli/verdict.h"
+#include "coordinator/launch/processes.h"
+#include "coordinator/launch/signals.h"
+#include "coordinator/launch/virtual.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+enum { MOST_NAME_TRIES = 100 };
+
+typedef struct {
+    const char *database;
+    bool json, in_process;
+    size_t pack;
+} choices;
+
+static void show_progress(void *bar, const Gp__Progress *progress)
+{
+    gp_progress_show(bar, progress->activity, progress->done, progress->total);
+}
+
+static void tell(const char *agent, const char *what, const char *detail)
+{
+    gp_say("%s %s %s", agent, what, detail);
+}
+
+/* With no --db, runs that start in the same second take the next free name. The caller frees. */
+static char *create_database(const Gp__Brief *recorder, const char *wanted, gp_error *error)
+{
+    if (wanted)
+        return gp_database_create(wanted, recorder, error) ? gp_strdup(wanted) : NULL;
+
+    char *stem = gp_database_stem(recorder, time(NULL)), *path = NULL;
+    for (int try = 1; try <= MOST_NAME_TRIES; try++) {
+        path = try == 1 ? gp_format("%s.db", stem) : gp_format("%s-%d.db", stem, try);
+        if (gp_database_create(path, recorder, error))
+            break;
+        const bool is_taken = access(path, F_OK) == 0;
+        free(path);
+        path = NULL;
+        if (!is_taken)
+            break;
+    }
+    free(stem);
+    return path;
+}
+
+static bool run_in_process(const gp_cast *cast, gp_host host, gp_error *error)
+{
+    gp_virtual *network = gp_virtual_new(cast, host, error);
+    bool is_interrupted = false;
+
+    while (network && gp_virtual_turn(network)) {
+        if (gp_stop_requests() && !is_interrupted) {
+            is_interrupted = true;
+            gp_virtual_interrupt(network, GP_INTERRUPTED);
+        }
+    }
+    const bool ok = network && (!gp_virtual_failure(network) || gp_fail(error, GP_NOWHERE, "%s", gp_virtual_failure(network)));
+    gp_virtual_free(&network);
+    return ok;
+}
+
+static int conclude(const char *path, bool json)
+{
+    gp_error error;
+    sqlite3 *database = gp_database_read(path, &error);
+    if (!database) {
+        gp_say("%s", error.message);
+        return GP_EXIT_FAILED;
+    }
+
+    json_t *summary = gp_summary(database);
+    const bool is_complete = strcmp(gp_summary_text(summary, "status"), "complete") == 0;
+    gp_say_warnings(database, summary);
+    if (!is_complete)
+        gp_say("The run was cut short: %s", gp_summary_text(summary, "reason"));
+    if (json)
+        gp_print_summary_json(summary);
+    else
+        gp_print_summary(database, summary, path);
+    json_decref(summary);
+    sqlite3_close(database);
+    return is_complete ? GP_EXIT_DONE : GP_EXIT_FAILED;
+}
+
+static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe_count, const char *path)
+{
+    gp_progress_bar bar = { 0 };
+    const gp_supervisor supervisor = { .progress = show_progress, .context = &bar };
+    gp_workspace workspace;
+    gp_error error;
+    bool ok = gp_workspace_open(&workspace, path, &error);
+
+    if (ok) {
+        const gp_host host = { .state_directory = workspace.directory, .database = path, .supervisor = &supervisor, .tell = tell };
+        if (troupes && gp_setting_on(cast->briefs[GP_PLANT_NUMBER].settings, "time.pace"))
+            gp_say("To watch the links: gridparley status %s --watch", workspace.directory);
+        if (troupes)
+            gp_progress_show(&bar, "starting: process", 0, troupe_count);
+        ok = troupes ? gp_run_processes(cast, troupes, troupe_count, &workspace, host, &error)
+                     : run_in_process(cast, host, &error);
+        gp_workspace_close(&workspace);
+    }
+    gp_progress_clear(&bar);
+    gp_database_abandon(path, ok ? "the recorder did not see the run to its end" : error.message, !ok);
+}
+
+static int run(const gp_scenario *scenario, choices chosen)
+{
+    gp_cast *cast = gp_cast_new(scenario, true);
+    size_t troupe_count = 0;
+    const gp_troupe *troupes = chosen.in_process ? NULL : gp_cast_pack(cast, (gp_packing){ .sockets = chosen.pack }, &troupe_count);
+    gp_error error;
+    char *path = NULL;
+    int status = GP_EXIT_BAD_INPUT;
+
+    gp_catch_signals();
+    if (gp_troupes_fit(cast, troupes, troupe_count, &error))
+        path = create_database(&cast->briefs[GP_RECORDER_NUMBER], chosen.database, &error);
+    if (path) {
+        if (chosen.json && !chosen.database)
+            gp_say("The database is %s", path);
+        perform(cast, troupes, troupe_count, path);
+        status = conclude(path, chosen.json);
+    } else {
+        gp_say("%s", error.message);
+    }
+    free(path);
+    gp_cast_free(&cast);
+    return status;
+}
+
+int gp_command_run(int argc, char **argv)
+{
+    choices chosen = { 0 };
+    gp_words overrides = { 0 };
+    const gp_option options[] = {
+        { "db", "FILE", "the database to make; by default NAME-DATE-TIME.db", .text = &chosen.database },
+        GP_SET_OPTION(&overrides),
+        { "json", NULL, "print the summary as one JSON object", .flag = &chosen.json },
+        { "in-process", NULL, "run all agents in this process, on a virtual clock", .flag = &chosen.in_process },
+        { "pack", "N", "sockets per process; by default 1, or 500 if there are over 500", .count = &chosen.pack },
+        { 0 },
+    };
+    const gp_usage usage = { "SCENARIO", 1, 1,
+                             "Runs a scenario file or a shipped example, each agent in a process of its own, and\n"
+                             "logs it to a new SQLite database.", options };
+    gp_scenario *scenario = gp_open_scenario(gp_parse_options(argc, argv, &usage, NULL)[0], overrides);
+    const int status = scenario ? run(scenario, chosen) : GP_EXIT_BAD_INPUT;
+
+    gp_scenario_free(&scenario);
+    free(overrides.words);
+    return status;
+}

@@ -1,0 +1,100 @@
+#include "coordinator/cli/verdict.h"
+
+#include "common/scenario/clock.h"
+#include "common/scenario/settings.h"
+#include "common/store/database.h"
+#include "coordinator/cli/terminal.h"
+
+#include <math.h>
+
+#define NUMBER(key) gp_summary_number(summary, key)
+
+void gp_print_summary_json(const json_t *summary)
+{
+    json_dumpf(summary, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
+    putchar('\n');
+}
+
+static void print_feeder(const Gp__Brief *scenario, const json_t *summary)
+{
+    const Gp__Settings *settings = scenario->settings;
+
+    gp_print_line(stdout, "  Lowest voltage   %.4f pu at bus %s, %s", NUMBER("v_min_pu"), gp_summary_text(summary, "v_min_bus"),
+                  gp_clock_label(scenario->clock, NUMBER("v_min_time_s")).text);
+    printf("  Voltage limits   %g to %g pu, ", gp_setting_number(settings, "limits.v_min_pu"),
+           gp_setting_number(settings, "limits.v_max_pu"));
+    if (NUMBER("violation_steps") > 0)
+        printf("BROKEN in %.0f steps", NUMBER("violation_steps"));
+    else
+        printf("held in every step");
+    if (gp_setting_on(settings, "time.pace"))
+        printf("; %.0f s outside them", NUMBER("violation_s"));
+    printf("\n  Source peak      %.1f kVA", NUMBER("peak_kva"));
+    if (NUMBER("overload_pct") > 0)
+        printf(", %.2f %% OVER its capacity", NUMBER("overload_pct"));
+    else if (NUMBER("overload_pct") == 0)
+        printf(", within its capacity");
+    if (!isnan(NUMBER("line_loading_pct")))
+        printf("\n  Fullest line     %.1f %% of its rating", NUMBER("line_loading_pct"));
+    if (!isnan(NUMBER("frequency_nadir_hz")))
+        printf("\n  Frequency nadir  %.3f Hz", NUMBER("frequency_nadir_hz"));
+    putchar('\n');
+}
+
+static void print_charging(const json_t *summary)
+{
+    const double requested_kwh = NUMBER("energy_requested_kwh"), delivered_kwh = NUMBER("energy_delivered_kwh");
+
+    if (requested_kwh > 0)
+        printf("  Energy           %.1f of %.1f kWh delivered (%.1f %%)\n", delivered_kwh, requested_kwh,
+               100 * delivered_kwh / requested_kwh);
+    if (!isnan(NUMBER("cost_eur")))
+        printf("  Cost             %.2f EUR\n", NUMBER("cost_eur"));
+}
+
+static void print_communication(const json_t *summary)
+{
+    if (NUMBER("negotiations") > 0)
+        printf("  Negotiations     %.0f, of %.0f rounds at most and %.0f in all; %s\n", NUMBER("negotiations"),
+               NUMBER("rounds_max"), NUMBER("rounds_total"), NUMBER("converged") > 0 ? "all converged" : "NOT all converged");
+    printf("  Messages         %.0f for control (%.1f kB", NUMBER("messages"), NUMBER("bytes") / 1e3);
+    if (NUMBER("retries") + NUMBER("lost") > 0)
+        printf(", %.0f retries, %.0f lost", NUMBER("retries"), NUMBER("lost"));
+    printf("), %.0f with the plant\n", NUMBER("plant_messages"));
+}
+
+void gp_print_summary(sqlite3 *database, const json_t *summary, const char *path)
+{
+    gp_arena arena = { 0 };
+    const Gp__Brief *scenario = gp_database_scenario(database, &arena);
+
+    gp_print_line(stdout, "%s: %s, %.0f steps in %.1f s, %.0f agents in %.0f process%s", gp_summary_text(summary, "name"),
+                  gp_summary_text(summary, "status"), NUMBER("steps"), NUMBER("wall_s"), NUMBER("agents"),
+                  NUMBER("processes"), NUMBER("processes") == 1 ? "" : "es");
+    if (scenario && NUMBER("steps") > 0) {
+        print_feeder(scenario, summary);
+        print_charging(summary);
+        print_communication(summary);
+    }
+    gp_print_line(stdout, "  Database         %s", path);
+    gp_arena_free(&arena);
+}
+
+void gp_say_warnings(sqlite3 *database, const json_t *summary)
+{
+    const json_t *warnings = json_object_get(summary, "warnings");
+    gp_arena arena = { 0 };
+    const Gp__Brief *scenario = json_array_size(warnings) ? gp_database_scenario(database, &arena) : NULL;
+
+    for (size_t i = 0; scenario && i < json_array_size(warnings); i++) {
+        const json_t *warning = json_array_get(warnings, i);
+        const double others = gp_summary_number(warning, "count") - 1;
+        char more[64] = "";
+
+        if (others > 0)
+            snprintf(more, sizeof more, " (and %.0f more in the view `events`)", others);
+        gp_say("warning: %s: %s, %s: %s%s", gp_clock_label(scenario->clock, gp_summary_number(warning, "time_s")).text,
+               gp_summary_text(warning, "agent"), gp_summary_text(warning, "kind"), gp_summary_text(warning, "detail"), more);
+    }
+    gp_arena_free(&arena);
+}

@@ -1,0 +1,32 @@
+/* A bundle: the directory from which one process runs its agents.
+ *
+ *     agents.pb     their briefs (proto/bundle.proto)
+ *     secret.keys   their own keys, mode 0600
+ *     public.keys   their peers' keys; a running hub rereads it when it changes
+ *     addresses     where they listen, and where their hubs do */
+#ifndef GP_LAUNCH_BUNDLE_H
+#define GP_LAUNCH_BUNDLE_H
+
+#include "common/net/keys.h"
+#include "coordinator/launch/cast.h"
+
+/* What is known of each agent's keys and whereabouts, by number. */
+typedef struct {
+    gp_key_pair keys; /* the secret is "" if its owner keeps it */
+    const char *listen_address, *dial_address; /* NULL unless it is a hub */
+} gp_contact;
+
+bool gp_bundle_write(const char *directory, const gp_cast *cast, gp_troupe troupe, const gp_contact *contacts, gp_error *error);
+
+typedef struct {
+    char *directory;
+    Gp__Bundle *contents;
+    gp_agent_list secret_keys, public_keys, addresses;
+    gp_arena memory;
+} gp_bundle;
+
+/* `secret_path` stands in for the bundle's own secret.keys unless it is NULL. NULL on failure. */
+gp_bundle *gp_bundle_read(const char *directory, const char *secret_path, gp_error *error);
+void gp_bundle_free(gp_bundle **bundle);
+
+#endif

@@ -1,0 +1,195 @@
+#include "coordinator/launch/daemon.h"
+
+#include "algorithms/registry.h"
+#include "common/base/now.h"
+#include "common/base/numbers.h"
+#include "common/net/wire.h"
+#include "coordinator/launch/signals.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+static const double HOUSEKEEPING_S = 0.5;
+enum { SPARE_DESCRIPTORS = 32 };
+
+typedef struct {
+    gp_agent *agent;
+    gp_station *station;
+} tenant;
+
+struct gp_daemon {
+    gp_bundle *bundle;
+    gp_daemon_setup setup;
+    gp_wire *wire;
+    tenant *tenants;
+    size_t count;
+    gp_arena scratch;
+    double wake_s, housekeeping_s;
+    char *keys_path;
+    struct stat keys_status;
+};
+
+size_t gp_descriptors_needed(const Gp__Brief *brief)
+{
+    size_t count = gp_brief_is_hub(brief) ? 2 : 0;
+    for (size_t peer = 0; peer < brief->n_peers; peer++)
+        count += brief->peers[peer]->is_hub ? 2 : 1;
+    return count;
+}
+
+static bool has_descriptors(const Gp__Bundle *contents, gp_error *error)
+{
+    const size_t allowed = gp_raise_file_limit();
+    size_t needed = SPARE_DESCRIPTORS;
+
+    for (size_t i = 0; i < contents->n_agents; i++)
+        needed += gp_descriptors_needed(contents->agents[i]);
+    return needed <= allowed ||
+           gp_fail(error, GP_NOWHERE, "%s needs %zu open files, and may have %zu; raise the hard limit (ulimit -Hn, or LimitNOFILE in its unit)",
+                   contents->agents[0]->name, needed, allowed);
+}
+
+static void pulse(void *context)
+{
+    const gp_daemon *daemon = context;
+    if (daemon->setup.pulse)
+        daemon->setup.pulse();
+}
+
+static bool move_in(gp_daemon *daemon, const Gp__Brief *brief, gp_error *error)
+{
+    gp_station *station = gp_wire_attach(daemon->wire, brief, error);
+    const gp_post_setup link = { .brief = brief,
+                                 .transport = &gp_wire_transport,
+                                 .transport_context = station,
+                                 .scratch = &daemon->scratch,
+                                 .boot = 1 + randombytes_uniform(UINT32_MAX) };
+    gp_agent *agent = station ? gp_agent_new(link, &daemon->setup.host, error) : NULL;
+
+    if (agent) {
+        gp_station_serve(station, agent->post);
+        daemon->tenants[daemon->count++] = (tenant){ agent, station };
+    }
+    return agent;
+}
+
+gp_daemon *gp_daemon_new(gp_bundle *bundle, gp_daemon_setup setup, gp_error *error)
+{
+    const Gp__Bundle *contents = bundle->contents;
+    if (sodium_init() < 0 || !has_descriptors(contents, error) ||
+        !gp_control_choose(contents->agents[0]->settings, &setup.host.control, error))
+        return NULL;
+
+    gp_daemon *daemon = GP_NEW(gp_daemon, 1);
+    const gp_wire_setup wire_setup = { .secret_keys = &bundle->secret_keys,
+                                       .public_keys = &bundle->public_keys,
+                                       .addresses = &bundle->addresses,
+                                       .agent_count = contents->n_agents,
+                                       .tell = setup.explains_links ? setup.host.tell : NULL,
+                                       .pulse = pulse,
+                                       .pulse_context = daemon };
+    daemon->bundle = bundle;
+    daemon->setup = setup;
+    daemon->tenants = GP_NEW(tenant, contents->n_agents);
+    daemon->keys_path = gp_format("%s/public.keys", bundle->directory);
+    stat(daemon->keys_path, &daemon->keys_status);
+    daemon->wire = gp_wire_new(&wire_setup, error);
+
+    bool ok = daemon->wire;
+    for (size_t i = 0; ok && i < contents->n_agents; i++)
+        ok = move_in(daemon, contents->agents[i], error);
+    if (!ok)
+        gp_daemon_free(&daemon);
+    return daemon;
+}
+
+void gp_daemon_free(gp_daemon **daemon)
+{
+    gp_daemon *self = *daemon;
+    if (!self)
+        return;
+    for (size_t i = 0; i < self->count; i++)
+        gp_agent_free(&self->tenants[i].agent);
+    gp_wire_free(&self->wire);
+    gp_arena_free(&self->scratch);
+    free(self->keys_path);
+    free(self->tenants);
+    free(self);
+    *daemon = NULL;
+}
+
+static void reread_keys(gp_daemon *daemon)
+{
+    const struct stat *known = &daemon->keys_status;
+    const gp_host *host = &daemon->setup.host;
+    const char *name = daemon->tenants[0].agent->brief->name;
+    gp_agent_list keys = { 0 };
+    struct stat status;
+    gp_error error;
+
+    if (stat(daemon->keys_path, &status) != 0 ||
+        (status.st_ino == known->st_ino && status.st_size == known->st_size &&
+         status.st_mtim.tv_sec == known->st_mtim.tv_sec && status.st_mtim.tv_nsec == known->st_mtim.tv_nsec))
+        return;
+    daemon->keys_status = status;
+    if (!gp_agent_list_read(&keys, GP_KEY_LIST, daemon->keys_path, &error)) {
+        gp_agent_list_free(&keys);
+        host->tell(name, "keeps its old list of keys:", error.message);
+        return;
+    }
+    gp_agent_list_free(&daemon->bundle->public_keys);
+    daemon->bundle->public_keys = keys;
+    gp_wire_rekey(daemon->wire);
+    host->tell(name, "has read", daemon->keys_path);
+}
+
+static void keep_house(gp_daemon *daemon)
+{
+    reread_keys(daemon);
+    gp_wire_tend(daemon->wire);
+    for (size_t i = 0; i < daemon->count; i++)
+        gp_agent_watch_plant(daemon->tenants[i].agent);
+    pulse(daemon);
+}
+
+bool gp_daemon_turn(gp_daemon *daemon)
+{
+    gp_wire_poll(daemon->wire, gp_min(daemon->wake_s, daemon->housekeeping_s));
+
+    const double now_s = gp_monotonic_s();
+    bool any_running = false;
+    daemon->wake_s = now_s + HOUSEKEEPING_S;
+    for (const tenant *t = daemon->tenants; t < daemon->tenants + daemon->count; t++) {
+        if (t->agent->state != GP_FINISHED && gp_post_wake_s(t->agent->post) <= now_s)
+            gp_post_wake(t->agent->post);
+        if (t->agent->state == GP_FINISHED) {
+            gp_station_serve(t->station, NULL);
+            continue;
+        }
+        any_running = true;
+        daemon->wake_s = gp_min(daemon->wake_s, gp_post_wake_s(t->agent->post));
+    }
+    if (now_s >= daemon->housekeeping_s) {
+        daemon->housekeeping_s = now_s + HOUSEKEEPING_S;
+        daemon->wake_s = now_s;
+        keep_house(daemon);
+    }
+    return any_running;
+}
+
+void gp_daemon_stop(gp_daemon *daemon, const char *failure)
+{
+    for (size_t i = 0; i < daemon->count; i++)
+        if (daemon->tenants[i].agent->state != GP_FINISHED)
+            gp_agent_stop(daemon->tenants[i].agent, failure);
+    daemon->wake_s = 0;
+}
+
+const char *gp_daemon_failure(const gp_daemon *daemon)
+{
+    for (size_t i = 0; i < daemon->count; i++)
+        if (daemon->tenants[i].agent->failure)
+            return daemon->tenants[i].agent->failure;
+    return NULL;
+}

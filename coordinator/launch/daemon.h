@@ -1,0 +1,30 @@
+/* Runs a bundle's agents over ZeroMQ. */
+#ifndef GP_LAUNCH_DAEMON_H
+#define GP_LAUNCH_DAEMON_H
+
+#include "agents/agent.h"
+#include "coordinator/launch/bundle.h"
+
+typedef struct gp_daemon gp_daemon;
+
+typedef struct {
+    gp_host host;         /* but for its control, which the bundle gives */
+    bool explains_links;  /* through host.tell, when they do not come up */
+    void (*pulse)(void);  /* called about once a second for as long as it is well; may be NULL */
+} gp_daemon_setup;
+
+/* Borrows the bundle. NULL on failure. */
+gp_daemon *gp_daemon_new(gp_bundle *bundle, gp_daemon_setup setup, gp_error *error);
+void gp_daemon_free(gp_daemon **daemon);
+
+/* Deals with what is due, waiting for it for a second at most. False once all have finished. */
+bool gp_daemon_turn(gp_daemon *daemon);
+/* Has every agent leave in good order; go on turning. */
+void gp_daemon_stop(gp_daemon *daemon, const char *failure);
+/* Why the run did not complete; NULL if it did. */
+const char *gp_daemon_failure(const gp_daemon *daemon);
+
+/* How many descriptors a process needs for this agent. */
+size_t gp_descriptors_needed(const Gp__Brief *brief);
+
+#endif

@@ -1,0 +1,78 @@
+/* Which agents share a process. */
+#include "coordinator/launch/cast.h"
+
+#include <stdlib.h>
+
+/* Up to these counts, each agent of the role has a process of its own. */
+enum { MOST_LONE_SOCKETS = 500, MOST_LONE_MICROGRIDS = 100 };
+enum { PACKED_SOCKETS = 500, PACKED_MICROGRIDS = 50 };
+
+static bool *find_victims(const gp_cast *cast)
+{
+    const Gp__Brief *plant = &cast->briefs[GP_PLANT_NUMBER];
+    bool *is_victim = GP_NEW(bool, cast->count);
+
+    for (size_t e = 0; e < plant->n_events; e++) {
+        const Gp__Event *event = plant->events[e];
+        for (size_t a = 0; a < event->n_agents; a++) {
+            const int number = gp_names_find(&cast->names, event->agents[a]);
+            if (number >= 0 && (event->kind == GP__EVENT__KIND__KILL || event->kind == GP__EVENT__KIND__FREEZE))
+                is_victim[number] = true;
+        }
+    }
+    return is_victim;
+}
+
+static size_t count_role(const gp_cast *cast, Gp__Role role)
+{
+    size_t count = 0;
+    for (size_t number = 0; number < cast->count; number++)
+        count += cast->briefs[number].role == role;
+    return count;
+}
+
+static int compare_places(const void *a, const void *b, void *context)
+{
+    const uint32_t first = *(const uint32_t *)a, second = *(const uint32_t *)b;
+    const int *place = context;
+    if (place[first] != place[second])
+        return place[first] - place[second];
+    return first < second ? -1 : 1;
+}
+
+gp_troupe *gp_cast_pack(gp_cast *cast, gp_packing packing, size_t *count)
+{
+    uint32_t *order = GP_ARENA_NEW(&cast->memory, uint32_t, cast->count);
+    gp_troupe *troupes = GP_ARENA_NEW(&cast->memory, gp_troupe, cast->count), *open = NULL;
+    bool *is_victim = find_victims(cast);
+
+    if (packing.sockets == 0)
+        packing.sockets = count_role(cast, GP__ROLE__ROLE_SOCKET) > MOST_LONE_SOCKETS ? PACKED_SOCKETS : 1;
+    if (packing.microgrids == 0)
+        packing.microgrids = count_role(cast, GP__ROLE__ROLE_MICROGRID) > MOST_LONE_MICROGRIDS ? PACKED_MICROGRIDS : 1;
+    for (uint32_t number = 0; number < cast->count; number++)
+        order[number] = number;
+    if (packing.place)
+        qsort_r(order, cast->count, sizeof *order, compare_places, (void *)packing.place);
+
+    *count = 0;
+    for (uint32_t *next = order; next < order + cast->count; next++) {
+        const Gp__Role role = cast->briefs[*next].role;
+        const size_t most = role == GP__ROLE__ROLE_SOCKET ? packing.sockets
+                            : role == GP__ROLE__ROLE_MICROGRID ? packing.microgrids : 1;
+        const bool joins = open && open->count < most && cast->briefs[next[-1]].role == role &&
+                           !is_victim[*next] && !is_victim[next[-1]] &&
+                           (!packing.place || packing.place[*next] == packing.place[next[-1]]);
+
+        if (role == GP__ROLE__ROLE_OPERATOR)
+            continue;
+        if (!joins) {
+            open = &troupes[(*count)++];
+            open->numbers = next;
+        }
+        open->count++;
+    }
+    cast->briefs[GP_RECORDER_NUMBER].process_count = (uint32_t)*count;
+    free(is_victim);
+    return troupes;
+}
