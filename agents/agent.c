@@ -66,7 +66,8 @@ void gp_agent_leave(gp_agent *agent, const char *failure)
     }
     gp_shipper_finish(agent->shipper);
     const double patience_s =
-        failure ? HURRIED_LEAVE_S : gp_setting_number(agent->brief->settings, "network.step_deadline");
+        failure ? HURRIED_LEAVE_S
+                : gp_setting_number(agent->brief->settings, "network.step_deadline");
     gp_wait_until(agent->leaving, gp_post_now_s(agent->post) + patience_s);
 }
 

@@ -85,7 +85,8 @@ static gp_verdict on_tick(hub *self, const Gp__Envelope *envelope)
     self->phase = tick->phase;
     self->busy_parts = 0;
     for (int layer = 0; layer < GP_LAYER_COUNT; layer++) {
-        if (self->parts[layer] && (layer == GP_PLAN_LAYER) == (tick->phase == GP__TICK__PHASE__PLAN)) {
+        if (self->parts[layer] &&
+            (layer == GP_PLAN_LAYER) == (tick->phase == GP__TICK__PHASE__PLAN)) {
             self->busy_parts++;
             self->kinds[layer]->tick(self->parts[layer], tick);
         }

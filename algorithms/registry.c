@@ -33,7 +33,8 @@ bool gp_control_choose(const Gp__Settings *settings, gp_control *control, gp_err
             if (suits(ALGORITHMS[i], layer) && strcmp(ALGORITHMS[i]->name, name) == 0)
                 control->layers[layer] = ALGORITHMS[i];
         if (!control->layers[layer] && name[0] && strcmp(name, LAYERS[layer].nothing) != 0)
-            return gp_fail(error, GP_NOWHERE, "this gridparley has no %s named %s; upgrade it", LAYERS[layer].key, name);
+            return gp_fail(error, GP_NOWHERE, "this gridparley has no %s named %s; upgrade it",
+                           LAYERS[layer].key, name);
     }
     return true;
 }
@@ -49,9 +50,11 @@ static void check_control(const gp_scenario *scenario, gp_faults *faults)
     }
     const gp_algorithm *regulator = control.layers[GP_REGULATOR_LAYER];
     if (control.layers[GP_FALLBACK_LAYER] && (!regulator || regulator->is_local))
-        gp_fault(faults, gp_scenario_place(scenario, "control.fallback"),
-                 "control.fallback %s would never act, since sockets here have no regulator to lose; "
-                 "make it control.regulate, or remove it", control.layers[GP_FALLBACK_LAYER]->name);
+        gp_fault(
+            faults, gp_scenario_place(scenario, "control.fallback"),
+            "control.fallback %s would never act, since sockets here have no regulator to lose; "
+            "make it control.regulate, or remove it",
+            control.layers[GP_FALLBACK_LAYER]->name);
     for (int layer = 0; layer < GP_LAYER_COUNT; layer++)
         if (control.layers[layer] && control.layers[layer]->check)
             control.layers[layer]->check(scenario, faults);
@@ -68,22 +71,26 @@ static const gp_setting_spec *declare_layers(gp_arena *arena)
         for (size_t i = 0; i < GP_COUNT(ALGORITHMS); i++)
             if (suits(ALGORITHMS[i], layer))
                 gp_buffer_printf(&choices, "|%s", ALGORITHMS[i]->name);
-        specs[layer] = (gp_setting_spec){ .key = LAYERS[layer].key,
-                                          .type = GP_CHOICE,
-                                          .preset = LAYERS[layer].nothing,
-                                          .choices = gp_arena_strdup(arena, gp_buffer_text(&choices)),
-                                          .audience = GP_FOR_ALL };
+        specs[layer] =
+            (gp_setting_spec){ .key = LAYERS[layer].key,
+                               .type = GP_CHOICE,
+                               .preset = LAYERS[layer].nothing,
+                               .choices = gp_arena_strdup(arena, gp_buffer_text(&choices)),
+                               .audience = GP_FOR_ALL };
         gp_buffer_free(&choices);
     }
     return specs;
 }
 
-gp_scenario *gp_load_with_algorithms(const char *path, const char *const *overrides, size_t override_count,
-                                     gp_faults *faults)
+gp_scenario *gp_load_with_algorithms(const char *path, const char *const *overrides,
+                                     size_t override_count, gp_faults *faults)
 {
     gp_arena arena = { 0 };
-    const gp_setting_spec **tables = GP_ARENA_NEW(&arena, const gp_setting_spec *, GP_COUNT(ALGORITHMS) + 1);
-    gp_scenario_options options = { .overrides = overrides, .override_count = override_count, .tables = tables };
+    const gp_setting_spec **tables =
+        GP_ARENA_NEW(&arena, const gp_setting_spec *, GP_COUNT(ALGORITHMS) + 1);
+    gp_scenario_options options = { .overrides = overrides,
+                                    .override_count = override_count,
+                                    .tables = tables };
 
     tables[options.table_count++] = declare_layers(&arena);
     for (size_t i = 0; i < GP_COUNT(ALGORITHMS); i++)

@@ -49,7 +49,8 @@ static void level_out(const turn *turns, size_t count, double budget_kw)
 
     for (const turn *t = turns; t < turns + count; t++) {
         low_kwh = gp_min(low_kwh, t->idle_coc_kwh);
-        high_kwh = gp_max(high_kwh, t->idle_coc_kwh + t->weight * t->claim->hours_left * t->claim->most_kw);
+        high_kwh = gp_max(high_kwh,
+                          t->idle_coc_kwh + t->weight * t->claim->hours_left * t->claim->most_kw);
     }
     if (fill_to(turns, count, high_kwh + 1) <= budget_kw + ROUNDING_KW)
         return;

@@ -11,7 +11,8 @@ static const double TRICKLE_SHARE = 0.05;
 
 gp_device gp_device_new(const Gp__Device *spec, double cv_soc)
 {
-    return (gp_device){ .spec = spec, .cv_soc = cv_soc, .stored_kwh = spec->soc * spec->battery_kwh };
+    return (
+        gp_device){ .spec = spec, .cv_soc = cv_soc, .stored_kwh = spec->soc * spec->battery_kwh };
 }
 
 static bool is_session(const gp_device *device)
@@ -64,7 +65,8 @@ static double taper_limit_kwh(const gp_device *device, double hours)
 static double rating_kw(const gp_device *device, double from_s, double to_s)
 {
     const Gp__Series *available = device->spec->available;
-    return device->spec->max_kw * (available ? gp_max(0, gp_series_mean(available, from_s, to_s)) : 1);
+    return device->spec->max_kw *
+           (available ? gp_max(0, gp_series_mean(available, from_s, to_s)) : 1);
 }
 
 static double driving_kw(const gp_device *device, double from_s, double to_s)
@@ -100,7 +102,8 @@ Gp__Plugged gp_device_describe(const gp_device *device, double from_s, double to
     plugged.accepts_kw = accepts_kw(device, from_s, to_s);
     plugged.needed_kwh = gp_device_needed_kwh(device);
     plugged.departure_s = spec->departure_s;
-    plugged.tapering = has_taper(device) && device->stored_kwh >= device->cv_soc * spec->battery_kwh;
+    plugged.tapering =
+        has_taper(device) && device->stored_kwh >= device->cv_soc * spec->battery_kwh;
     plugged.running = device->running;
     return plugged;
 }

@@ -39,7 +39,8 @@ static void begin(gp_agent *plant, const Gp__Event *event, Gp__Disturb *orders)
         gp_journal_event(plant->journal, plant->brief->name, kinds[event->kind], "%g kW, until %s",
                          event->loss_kw, until.text);
     for (size_t a = 0; a < event->n_agents; a++) {
-        gp_journal_event(plant->journal, event->agents[a], kinds[event->kind], "until %s", until.text);
+        gp_journal_event(plant->journal, event->agents[a], kinds[event->kind], "until %s",
+                         until.text);
         if (event->kind == GP__EVENT__KIND__KILL)
             *GP_APPEND(orders->kill, orders->n_kill) = event->agents[a];
         else if (event->kind == GP__EVENT__KIND__FREEZE)
@@ -50,7 +51,8 @@ static void begin(gp_agent *plant, const Gp__Event *event, Gp__Disturb *orders)
 static void end(const Gp__Brief *brief, const Gp__Event *event, uint32_t step, Gp__Disturb *orders)
 {
     for (size_t a = 0; needs_launcher(event) && a < event->n_agents; a++) {
-        const bool too_late = step == brief->clock->step_count && strcmp(event->agents[a], "recorder") != 0;
+        const bool too_late =
+            step == brief->clock->step_count && strcmp(event->agents[a], "recorder") != 0;
         if (!too_late && !is_held_down(brief, event->agents[a], step))
             *GP_APPEND(orders->revive, orders->n_revive) = event->agents[a];
     }
@@ -63,7 +65,8 @@ bool gp_events_apply(gp_agent *plant, int launcher, uint32_t step)
 
     for (size_t e = 0; e < brief->n_events; e++) {
         const Gp__Event *event = brief->events[e];
-        if (gp_clock_step_from(brief->clock, event->at_s) == step && step < brief->clock->step_count)
+        if (gp_clock_step_from(brief->clock, event->at_s) == step &&
+            step < brief->clock->step_count)
             begin(plant, event, &orders);
         if (gp_clock_step_from(brief->clock, event->until_s) == step)
             end(brief, event, step, &orders);

@@ -27,7 +27,8 @@ gp_ledger *gp_ledger_new(gp_world *world)
     ledger->world = world;
     ledger->v_min_pu = gp_setting_number(settings, "limits.v_min_pu");
     ledger->v_max_pu = gp_setting_number(settings, "limits.v_max_pu");
-    ledger->beta_eur_per_mwh2 = gp_setting_number_or(settings, "control.idlmp.beta_eur_per_mwh2", 0);
+    ledger->beta_eur_per_mwh2 =
+        gp_setting_number_or(settings, "control.idlmp.beta_eur_per_mwh2", 0);
     for (uint32_t branch = 0; branch < gp_feeder_branch_count(world->feeder); branch++)
         if (isfinite(gp_feeder_branch(world->feeder, (int)branch).limit_kw))
             *GP_APPEND(ledger->rated_branches, ledger->rated_count) = branch;
@@ -76,7 +77,8 @@ void gp_ledger_accrue(gp_ledger *ledger, double duration_s)
         ledger->branch_kw[i] += share * gp_flow_branch_kw(flow, (int)ledger->rated_branches[i]);
 }
 
-/* Each device pays price x + beta x^2 / 2 an hour, x being its charging or its curtailment in MW. */
+/* Each device pays price x + beta x^2 / 2 an hour, x being its charging or its curtailment in MW.
+ */
 static void add_devices(gp_ledger *ledger)
 {
     const gp_world *world = ledger->world;
@@ -111,9 +113,10 @@ void gp_ledger_close_step(gp_ledger *ledger)
     row->j = pow(10 * gp_max(0, gp_feeder_source_pu(world->feeder) - row->v_min_pu), 6);
     add_devices(ledger);
     for (size_t i = 0; i < ledger->rated_count; i++) {
-        const double limit_kw = gp_feeder_branch(world->feeder, (int)ledger->rated_branches[i]).limit_kw;
-        row->line_loading_pct =
-            gp_max(row->line_loading_pct, 100 * fabs(ledger->branch_kw[i]) / gp_max(limit_kw, 1e-9));
+        const double limit_kw =
+            gp_feeder_branch(world->feeder, (int)ledger->rated_branches[i]).limit_kw;
+        row->line_loading_pct = gp_max(row->line_loading_pct,
+                                       100 * fabs(ledger->branch_kw[i]) / gp_max(limit_kw, 1e-9));
     }
     if (gp_journal_is_detailed(world->journal)) {
         row->vm_pu = (double *)gp_flow_vm_pu(world->flow);

@@ -42,7 +42,8 @@ static void chain_devices(gp_meters *meters)
     for (size_t socket = 0; socket < brief->n_sockets; socket++)
         meters->first_device[socket] = -1;
     for (size_t i = brief->n_devices; i-- > 0;) {
-        const uint32_t device = meters->world->by_arrival[i], socket = brief->devices[device]->socket;
+        const uint32_t device = meters->world->by_arrival[i],
+                       socket = brief->devices[device]->socket;
         meters->next_device[device] = meters->first_device[socket];
         meters->first_device[socket] = (int)device;
         meters->world->outlets[socket].has_news = meters->looks_ahead;
@@ -172,7 +173,8 @@ static void send_reading(gp_meters *meters, size_t socket)
     reading.vm_pu = gp_flow_vm_pu(world->flow)[node];
     reading.drawn_kw = outlet->power_kw;
     if (outlet->device >= 0) {
-        plugged = gp_device_describe(&world->devices[outlet->device], world->time_s, world->step_end_s);
+        plugged =
+            gp_device_describe(&world->devices[outlet->device], world->time_s, world->step_end_s);
         plugged.device = (uint32_t)outlet->device;
         reading.plugged = &plugged;
     }

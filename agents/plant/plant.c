@@ -26,7 +26,8 @@ typedef struct {
 
 static bool is_party(const plant *self, int peer)
 {
-    return peer != self->recorder && self->agent->brief->peers[peer]->role != GP__ROLE__ROLE_OPERATOR;
+    return peer != self->recorder &&
+           self->agent->brief->peers[peer]->role != GP__ROLE__ROLE_OPERATOR;
 }
 
 static void send_stop(plant *self, int peer)
@@ -215,8 +216,10 @@ static gp_verdict on_actuation(plant *self, int peer, const Gp__Envelope *envelo
     if (self->pace > 0) {
         /* The old state held until now. The step's last instant is kept for its settled state. */
         const double step_s = self->agent->brief->clock->step_s;
-        const double elapsed_s = (gp_post_now_s(self->agent->post) - self->step_began_s) * self->pace;
-        if (!gp_world_advance(world, self->step * step_s + gp_min(elapsed_s, 0.999 * step_s), &error))
+        const double elapsed_s =
+            (gp_post_now_s(self->agent->post) - self->step_began_s) * self->pace;
+        if (!gp_world_advance(world, self->step * step_s + gp_min(elapsed_s, 0.999 * step_s),
+                              &error))
             stop(self, error.message);
     }
     gp_world_actuate(world, (size_t)gp_meters_socket_of(self->meters, peer), actuation);
@@ -240,8 +243,9 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
         const bool planned = envelope->done->phase == GP__TICK__PHASE__PLAN;
         if (planned && self->pace > 0)
             return GP_ACCEPTED;
-        return heard_if(self, envelope->step == self->step && self->phase == (planned ? PLANNING : ACTING),
-                        peer);
+        return heard_if(
+            self, envelope->step == self->step && self->phase == (planned ? PLANNING : ACTING),
+            peer);
     }
     case GP__ENVELOPE__BODY_READY:
         if (socket >= 0)
@@ -309,6 +313,9 @@ static void destroy(void *context)
     free(self);
 }
 
-const gp_role gp_plant_role = {
-    .create = create, .destroy = destroy, .receive = receive, .joined = joined, .stop = stop, .left = left
-};
+const gp_role gp_plant_role = { .create = create,
+                                .destroy = destroy,
+                                .receive = receive,
+                                .joined = joined,
+                                .stop = stop,
+                                .left = left };

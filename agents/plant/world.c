@@ -47,7 +47,8 @@ gp_world *gp_world_new(const Gp__Brief *brief, gp_journal *journal, gp_error *er
         world->devices[device] = gp_device_new(brief->devices[device], cv_soc);
         world->by_arrival[device] = device;
     }
-    qsort_r(world->by_arrival, brief->n_devices, sizeof(uint32_t), compare_arrivals, brief->devices);
+    qsort_r(world->by_arrival, brief->n_devices, sizeof(uint32_t), compare_arrivals,
+            brief->devices);
     world->ledger = gp_ledger_new(world);
     return world;
 }
@@ -171,7 +172,7 @@ static bool solve(gp_world *world, bool moves_taps, gp_error *error)
 
     gather_power(world);
     world->is_solved = (moves_taps ? gp_flow_regulate : gp_flow_solve)(world->flow, world->point_kw,
-                                                                      world->point_kvar, &cause);
+                                                                       world->point_kvar, &cause);
     return world->is_solved ||
            gp_fail(error, GP_NOWHERE, "step %u (%s), with %.1f kW at the sockets: %s", world->step,
                    gp_clock_label(world->brief->clock, world->time_s).text,

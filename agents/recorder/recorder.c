@@ -81,7 +81,8 @@ static void conclude(recorder *self, bool committed)
     self->uncommitted_bytes = self->uncommitted_batches = 0;
     gp_wait_cancel(self->commit_timer);
     if (!committed && !self->is_failing)
-        tell(self, "cannot write, and the hubs keep their logs meanwhile:", gp_writer_failure(self->writer));
+        tell(self, "cannot write, and the hubs keep their logs meanwhile:",
+             gp_writer_failure(self->writer));
     self->is_failing = !committed;
 }
 
@@ -124,7 +125,8 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
     gp_agent *agent = self->agent;
     const Gp__Batch *batch = envelope->batch;
 
-    if (envelope->body_case != GP__ENVELOPE__BODY_BATCH || !gp_batch_is_sound(batch, peer == agent->plant))
+    if (envelope->body_case != GP__ENVELOPE__BODY_BATCH ||
+        !gp_batch_is_sound(batch, peer == agent->plant))
         return GP_REFUSED;
     if (envelope->run != gp_post_run(agent->post) || !open_database(self))
         return GP_STALE;
@@ -157,7 +159,8 @@ static void *create(gp_agent *agent, gp_error *error)
     const char *directory = agent->host->state_directory;
     if (!agent->host->database && (!directory || access(directory, W_OK) != 0)) {
         gp_fail(error, (gp_place){ directory, 0 },
-                "the recorder cannot write its database here; give --state a directory that it may write");
+                "the recorder cannot write its database here; give --state a directory that it may "
+                "write");
         return NULL;
     }
 

@@ -25,8 +25,8 @@ static bool is_disobedient(const socket_agent *self)
     const double time_s = gp_post_step(self->shared.post) * brief->clock->step_s;
 
     for (size_t e = 0; e < brief->n_events; e++)
-        if (brief->events[e]->kind == GP__EVENT__KIND__DISOBEY && time_s >= brief->events[e]->at_s &&
-            time_s < brief->events[e]->until_s)
+        if (brief->events[e]->kind == GP__EVENT__KIND__DISOBEY &&
+            time_s >= brief->events[e]->at_s && time_s < brief->events[e]->until_s)
             return true;
     return false;
 }
@@ -42,7 +42,8 @@ static void actuate(socket_agent *self, double limit_kw)
     if (self->generates || is_disobedient(self))
         limit_kw = GP_UNLIMITED_KW;
     actuation.setpoint_kw = gp_min(gp_min(shared->planned_kw, limit_kw), self->rating_kw);
-    actuation.until_s = (gp_post_step(shared->post) + GP_LEASE_STEPS) * shared->brief->clock->step_s;
+    actuation.until_s =
+        (gp_post_step(shared->post) + GP_LEASE_STEPS) * shared->brief->clock->step_s;
     actuation.fallback_kw = shared->brief->fallback_kw;
     actuation.has_news = shared->has_news;
     gp_post_reply(shared->post, self->agent->plant, 0, &actuation.base);

@@ -19,7 +19,8 @@ bool gp_admm_powers_fit(const double *kw, size_t count, size_t expected_count)
 
 static void check(const gp_scenario *scenario, gp_faults *faults)
 {
-    static const char *const paper_only[] = { "control.admm.rho", "control.admm.phi", "control.admm.target_pu" };
+    static const char *const paper_only[] = { "control.admm.rho", "control.admm.phi",
+                                              "control.admm.target_pu" };
     const Gp__Settings *settings = scenario->settings;
     const double target_pu = gp_setting_number(settings, "control.admm.target_pu");
     const double v_min_pu = gp_setting_number(settings, "limits.v_min_pu");
@@ -28,7 +29,8 @@ static void check(const gp_scenario *scenario, gp_faults *faults)
         if (target_pu < v_min_pu)
             gp_warn(faults, gp_scenario_place(scenario, "control.admm.target_pu"),
                     "control.admm.target_pu %g is below limits.v_min_pu %g, so the limit will be "
-                    "missed; set it a little above", target_pu, v_min_pu);
+                    "missed; set it a little above",
+                    target_pu, v_min_pu);
         return;
     }
     for (size_t i = 0; i < GP_COUNT(paper_only); i++)

@@ -68,9 +68,10 @@ static void report_hopeless(part *self)
     if (hopeless && hopeless != self->reported_hopeless) {
         gp_buffer limit = { 0 };
         gp_limit_describe(self->model->feeder, hopeless, &limit);
-        gp_journal_event(self->hub->journal, self->hub->brief->name, "infeasible",
-                         "%s is broken even with no charging; only those who could help are stopped",
-                         gp_buffer_text(&limit));
+        gp_journal_event(
+            self->hub->journal, self->hub->brief->name, "infeasible",
+            "%s is broken even with no charging; only those who could help are stopped",
+            gp_buffer_text(&limit));
         gp_buffer_free(&limit);
     }
     self->reported_hopeless = hopeless;
@@ -80,7 +81,8 @@ static void grant_all(part *self, bool converged)
 {
     self->phase = CLOSED;
     if (self->round > 0)
-        gp_journal_agreement(self->hub->journal, gp_admm.name, self->round, converged, now_s(self) - self->opened_s);
+        gp_journal_agreement(self->hub->journal, gp_admm.name, self->round, converged,
+                             now_s(self) - self->opened_s);
     report_hopeless(self);
     for (const gp_party *party = self->table->parties; party < end_of_parties(self); party++) {
         if (!party->is_in)
@@ -132,8 +134,10 @@ static void end_round(part *self)
         return;
     }
     if (result != GP_AGREED)
-        gp_journal_event(self->hub->journal, self->hub->brief->name, out_of_time ? "out_of_time" : "diverged",
-                         "the negotiation did not converge in %u rounds (residual %.3g); fell back to a safe limit",
+        gp_journal_event(self->hub->journal, self->hub->brief->name,
+                         out_of_time ? "out_of_time" : "diverged",
+                         "the negotiation did not converge in %u rounds (residual %.3g); fell back "
+                         "to a safe limit",
                          self->round, n->residual);
     self->variant->close(n, result == GP_AGREED);
     grant_all(self, result == GP_AGREED);
@@ -164,7 +168,8 @@ static void tick(void *context, const Gp__Tick *message)
     part *self = context;
 
     if (self->phase == NEGOTIATING)
-        gp_journal_agreement(self->hub->journal, gp_admm.name, self->round, false, now_s(self) - self->opened_s);
+        gp_journal_agreement(self->hub->journal, gp_admm.name, self->round, false,
+                             now_s(self) - self->opened_s);
     self->round = 0;
     self->ticked_s = now_s(self);
     if (!message->telemetry || !gp_model_observe(self->model, message->telemetry)) {
@@ -176,7 +181,8 @@ static void tick(void *context, const Gp__Tick *message)
         grant_all(self, false);
         return;
     }
-    memcpy(self->table->metered_kw, message->telemetry->point_kw, self->hub->brief->n_points * sizeof(double));
+    memcpy(self->table->metered_kw, message->telemetry->point_kw,
+           self->hub->brief->n_points * sizeof(double));
     self->phase = GATHERING;
     gp_wait_begin(self->wait, GP_TWO_DEADLINES);
     for (const gp_party *party = self->table->parties; party < end_of_parties(self); party++)
@@ -217,7 +223,8 @@ static gp_verdict on_counter(part *self, const gp_party *party, const Gp__Envelo
         envelope->round != self->round || !gp_wait_heard(self->wait, party->peer))
         return GP_STALE;
     for (size_t i = 0; i < party->count; i++)
-        n->counter_kw[party->first + i] = gp_min(counter->curtail_kw[i], n->room_kw[party->first + i]);
+        n->counter_kw[party->first + i] =
+            gp_min(counter->curtail_kw[i], n->room_kw[party->first + i]);
     return GP_ACCEPTED;
 }
 
@@ -245,10 +252,12 @@ static void *create(gp_hub *hub, gp_error *error)
     self->hub = hub;
     self->model = model;
     self->table = gp_demand_table_new(hub->brief, model);
-    self->variant = gp_setting_is(settings, "control.admm.variant", "paper") ? &gp_paper_variant : &gp_scaled_variant;
+    self->variant = gp_setting_is(settings, "control.admm.variant", "paper") ? &gp_paper_variant
+                                                                             : &gp_scaled_variant;
     self->max_rounds = (uint32_t)gp_setting_number(settings, "control.admm.max_rounds");
-    self->step_allowance_s = SHARE_FOR_ROUNDS * (pace > 0 ? hub->brief->clock->step_s / pace
-                                                          : gp_setting_number(settings, "network.step_deadline"));
+    self->step_allowance_s =
+        SHARE_FOR_ROUNDS * (pace > 0 ? hub->brief->clock->step_s / pace
+                                     : gp_setting_number(settings, "network.step_deadline"));
     self->wait = gp_wait_new(hub->post, on_wait_over, self);
     return self;
 }
@@ -261,4 +270,6 @@ static void destroy(void *context)
     free(self);
 }
 
-const gp_hub_part gp_admm_dso = { .create = create, .destroy = destroy, .tick = tick, .receive = receive };
+const gp_hub_part gp_admm_dso = {
+    .create = create, .destroy = destroy, .tick = tick, .receive = receive
+};

@@ -100,12 +100,14 @@ static void tick(void *context, const Gp__Tick *message)
 
 static bool need_is_sound(const Gp__Need *need)
 {
-    const double sizes[] = { need->least_kw, need->most_kw, need->needed_kwh / 1e3, need->hours_left,
-                             fabs(need->drawn_kw), fabs(need->fixed_kw) };
-    if (!gp_admm_powers_fit(sizes, GP_COUNT(sizes), GP_COUNT(sizes)) || need->least_kw > need->most_kw)
+    const double sizes[] = { need->least_kw,   need->most_kw,        need->needed_kwh / 1e3,
+                             need->hours_left, fabs(need->drawn_kw), fabs(need->fixed_kw) };
+    if (!gp_admm_powers_fit(sizes, GP_COUNT(sizes), GP_COUNT(sizes)) ||
+        need->least_kw > need->most_kw)
         return false;
     return need->state == GP__EVSE_STATE__EVSE_IDLE ||
-           (need->state != GP__EVSE_STATE__EVSE_FLAT_OUT && need->most_kw > 0 && need->hours_left > 1e-9);
+           (need->state != GP__EVSE_STATE__EVSE_FLAT_OUT && need->most_kw > 0 &&
+            need->hours_left > 1e-9);
 }
 
 static gp_verdict on_need(part *self, int peer, const Gp__Envelope *envelope)
@@ -143,13 +145,14 @@ static gp_verdict on_offer(part *self, const Gp__Envelope *envelope)
         return GP_STALE;
     if (envelope->body_case == GP__ENVELOPE__BODY_OFFER) {
         const Gp__Offer *offer = envelope->offer;
-        if (offer->n_target_kw != n || offer->rho <= 0 || !gp_admm_powers_fit(offer->room_kw, offer->n_room_kw, n))
+        if (offer->n_target_kw != n || offer->rho <= 0 ||
+            !gp_admm_powers_fit(offer->room_kw, offer->n_room_kw, n))
             return GP_REFUSED;
         gp_scaled_answer(offer, self->weight, self->curtail_kw);
     } else {
         const Gp__PaperOffer *offer = envelope->paper_offer;
-        if (offer->n_sensitivity != n || offer->n_previous_kw != n || offer->rho <= 0 || offer->phi < 0 ||
-            !gp_admm_powers_fit(offer->room_kw, offer->n_room_kw, n))
+        if (offer->n_sensitivity != n || offer->n_previous_kw != n || offer->rho <= 0 ||
+            offer->phi < 0 || !gp_admm_powers_fit(offer->room_kw, offer->n_room_kw, n))
             return GP_REFUSED;
         gp_paper_answer(offer, self->weight, self->curtail_kw);
     }
@@ -163,7 +166,8 @@ static gp_verdict on_grant(part *self, const Gp__Envelope *envelope)
 {
     const Gp__Grant *grant = envelope->grant;
 
-    if (!grant->fall_back && !gp_admm_powers_fit(grant->granted_kw, grant->n_granted_kw, self->site->cell_count))
+    if (!grant->fall_back &&
+        !gp_admm_powers_fit(grant->granted_kw, grant->n_granted_kw, self->site->cell_count))
         return GP_REFUSED;
     if (envelope->step != gp_post_step(self->hub->post) || self->phase != BARGAINING)
         return GP_STALE;

@@ -50,7 +50,8 @@ typedef struct {
 
 extern const gp_variant gp_scaled_variant, gp_paper_variant;
 
-/* The microgrid's side: one curtailment per cell, at a private cost of `weight` times its square. */
+/* The microgrid's side: one curtailment per cell, at a private cost of `weight` times its square.
+ */
 void gp_scaled_answer(const Gp__Offer *offer, double weight, double *curtail_kw);
 void gp_paper_answer(const Gp__PaperOffer *offer, double weight, double *curtail_kw);
 

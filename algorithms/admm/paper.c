@@ -43,7 +43,8 @@ static const gp_limit *worst_voltage(const gp_model *model, double *room_pu)
     *room_pu = 0;
     for (size_t i = 0; i < model->limit_count; i++) {
         const gp_limit *limit = &model->limits[i];
-        if (limit->quantity.kind == GP_VOLTAGE_PU && !limit->is_upper && model->room[i] < *room_pu) {
+        if (limit->quantity.kind == GP_VOLTAGE_PU && !limit->is_upper &&
+            model->room[i] < *room_pu) {
             *room_pu = model->room[i];
             worst = limit;
         }
@@ -54,7 +55,7 @@ static const gp_limit *worst_voltage(const gp_model *model, double *room_pu)
 static void find_sensitivities(gp_negotiation *n, const gp_limit *limit, double vm_pu)
 {
     const gp_model *model = n->model;
-    const double kv = gp_feeder_bus_kv(model->feeder, gp_feeder_node(model->feeder, limit->quantity.index).bus);
+    const double kv = gp_feeder_node_kv(model->feeder, limit->quantity.index);
     const double unit_per_pu2 = 1e3 * kv * kv;
     double *pu_per_kw = GP_NEW(double, model->brief->n_points);
 
@@ -75,7 +76,8 @@ static void close_negotiation(gp_negotiation *n, bool agreed)
     /* The safe limit: the least curtailment that holds, worked out by the dso alone. */
     double *none_kw = GP_NEW(double, n->count);
     n->hopeless = gp_region_excuse(n->region, n->anchor_kw);
-    gp_region_project(n->region, n->anchor_kw, (gp_box){ n->count, none_kw, n->anchor_kw }, n->granted_kw);
+    gp_region_project(n->region, n->anchor_kw, (gp_box){ n->count, none_kw, n->anchor_kw },
+                      n->granted_kw);
     free(none_kw);
 }
 
@@ -121,7 +123,8 @@ static gp_round_result update(gp_negotiation *n)
     const double offered_rise = gp_dot(n->sensitivity, n->previous_kw, n->count);
     double move_kw = 0, largest_kw = 0;
 
-    n->rise = (2 * n->wanted_rise + n->rho * offered_rise - n->lambda + n->phi * n->rise) / (2 + n->rho + n->phi);
+    n->rise = (2 * n->wanted_rise + n->rho * offered_rise - n->lambda + n->phi * n->rise) /
+              (2 + n->rho + n->phi);
     for (size_t cell = 0; cell < n->count; cell++) {
         move_kw = gp_max(move_kw, fabs(n->counter_kw[cell] - n->previous_kw[cell]));
         largest_kw = gp_max(largest_kw, n->counter_kw[cell]);
@@ -133,8 +136,10 @@ static gp_round_result update(gp_negotiation *n)
     if (fabs(n->lambda) > RUNAWAY_FACTOR * (1 + n->wanted_rise))
         return GP_DIVERGED;
     /* The paper looks at the residual alone, but that also passes through 0 as it swings. */
-    return fabs(n->residual) <= CLOSE_ENOUGH_SHARE * n->wanted_rise && move_kw <= CLOSE_ENOUGH_SHARE * largest_kw
-               ? GP_AGREED : GP_GOING_ON;
+    return fabs(n->residual) <= CLOSE_ENOUGH_SHARE * n->wanted_rise &&
+                   move_kw <= CLOSE_ENOUGH_SHARE * largest_kw
+               ? GP_AGREED
+               : GP_GOING_ON;
 }
 
 const gp_variant gp_paper_variant = { open_negotiation, make_offer, update, close_negotiation };

@@ -67,7 +67,8 @@ static void make_safe(gp_negotiation *n, const double *curtail_kw, double *safe_
         wanted_kw[cell] = n->anchor_kw[cell] - curtail_kw[cell];
         floor_kw[cell] = n->anchor_kw[cell] - n->room_kw[cell];
     }
-    gp_region_project(n->region, wanted_kw, (gp_box){ n->count, floor_kw, n->anchor_kw }, safe_curtail_kw);
+    gp_region_project(n->region, wanted_kw, (gp_box){ n->count, floor_kw, n->anchor_kw },
+                      safe_curtail_kw);
     for (size_t cell = 0; cell < n->count; cell++)
         safe_curtail_kw[cell] = n->anchor_kw[cell] - safe_curtail_kw[cell];
     free(wanted_kw);
@@ -92,7 +93,8 @@ static gp_round_result update(gp_negotiation *n)
         n->target_kw[cell] = safe_kw[cell] - n->dual_kw[cell];
     }
     free(safe_kw);
-    return n->residual <= gp_max(CLOSE_ENOUGH_KW, CLOSE_ENOUGH_SHARE * largest_kw) ? GP_AGREED : GP_GOING_ON;
+    return n->residual <= gp_max(CLOSE_ENOUGH_KW, CLOSE_ENOUGH_SHARE * largest_kw) ? GP_AGREED
+                                                                                   : GP_GOING_ON;
 }
 
 static int compare_need(const void *a, const void *b, void *needed_kw)

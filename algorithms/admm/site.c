@@ -27,7 +27,7 @@ static void lay_out_vectors(gp_site *site)
     Gp__Demand *demand = &site->demand;
 
     gp__demand__init(demand);
-    site->spare_kw = GP_NEW(double, VECTOR_COUNT * n);
+    site->spare_kw = GP_NEW(double, VECTOR_COUNT *n);
     demand->demand_kw = site->spare_kw + n;
     demand->critical_kw = demand->demand_kw + n;
     demand->least_kw = demand->critical_kw + n;
@@ -80,15 +80,18 @@ void gp_site_free(gp_site **site)
 
 static gp_claim claim_of(const Gp__Need *need)
 {
-    return (gp_claim){ need->least_kw, need->most_kw, need->needed_kwh, need->hours_left, need->state, 0 };
+    return (gp_claim){ need->least_kw,   need->most_kw, need->needed_kwh,
+                       need->hours_left, need->state,   0 };
 }
 
 static bool has_claim(const gp_member *member)
 {
-    return member->is_counted && !member->disobeys && member->need.state != GP__EVSE_STATE__EVSE_IDLE;
+    return member->is_counted && !member->disobeys &&
+           member->need.state != GP__EVSE_STATE__EVSE_IDLE;
 }
 
-/* A socket that drew more than its limit is told 0 and budgeted in full, until it is seen to obey. */
+/* A socket that drew more than its limit is told 0 and budgeted in full, until it is seen to obey.
+ */
 static void check_obedience(gp_site *site, int peer, int64_t step)
 {
     gp_member *member = &site->members[peer];
@@ -96,13 +99,15 @@ static void check_obedience(gp_site *site, int peer, int64_t step)
 
     if (member->limit_step != step - 1)
         return;
-    const bool disobeys = member->need.fixed_kw == 0 && member->need.drawn_kw > member->limit.limit_kw + METER_TOLERANCE_KW;
+    const bool disobeys = member->need.fixed_kw == 0 &&
+                          member->need.drawn_kw > member->limit.limit_kw + METER_TOLERANCE_KW;
     if (disobeys && !member->disobeys)
         gp_journal_event(site->hub->journal, brief->peers[peer]->name, "disobeys",
                          "it draws %.2f kW on a limit of %.2f kW; %s budgets for all it can draw",
                          member->need.drawn_kw, member->limit.limit_kw, brief->name);
     else if (!disobeys && member->disobeys)
-        gp_journal_event(site->hub->journal, brief->peers[peer]->name, "obeys", "it is within its limit again");
+        gp_journal_event(site->hub->journal, brief->peers[peer]->name, "obeys",
+                         "it is within its limit again");
     member->disobeys = disobeys;
 }
 

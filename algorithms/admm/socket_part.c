@@ -38,9 +38,12 @@ static void describe_need(const gp_socket *socket, const Gp__Plugged *plugged, G
         need->fixed_kw = plugged->accepts_kw;
     } else if (most_kw > 0) {
         const double left_s = plugged->departure_s - gp_post_step(socket->post) * step_s;
-        need->state = plugged->tapering ? GP__EVSE_STATE__EVSE_TAPERING : GP__EVSE_STATE__EVSE_CHARGING;
+        need->state =
+            plugged->tapering ? GP__EVSE_STATE__EVSE_TAPERING : GP__EVSE_STATE__EVSE_CHARGING;
         need->most_kw = most_kw;
-        need->least_kw = plugged->kind == GP__DEVICE__KIND__SHIFTABLE ? most_kw : gp_min(socket->min_kw, most_kw);
+        need->least_kw = plugged->kind == GP__DEVICE__KIND__SHIFTABLE
+                             ? most_kw
+                             : gp_min(socket->min_kw, most_kw);
         need->needed_kwh = plugged->needed_kwh;
         need->hours_left = gp_max(left_s, step_s) / GP_SECONDS_PER_HOUR;
     }

@@ -18,15 +18,18 @@ static void set_up_negotiation(gp_demand_table *table, size_t cell_count)
 {
     const Gp__Settings *settings = table->brief->settings;
     gp_negotiation *n = &table->negotiation;
-    double **const vectors[] = { &n->demand_kw, &n->critical_kw, &n->least_kw,   &n->needed_kw, &n->anchor_kw,
-                                 &n->room_kw,   &n->counter_kw,  &n->granted_kw, &n->agreed_kw, &n->dual_kw,
-                                 &n->target_kw, &n->sensitivity, &n->previous_kw };
+    double **const vectors[] = { &n->demand_kw,  &n->critical_kw, &n->least_kw,   &n->needed_kw,
+                                 &n->anchor_kw,  &n->room_kw,     &n->counter_kw, &n->granted_kw,
+                                 &n->agreed_kw,  &n->dual_kw,     &n->target_kw,  &n->sensitivity,
+                                 &n->previous_kw };
     uint32_t *point = GP_ARENA_NEW(&table->memory, uint32_t, cell_count);
 
     for (size_t i = 0; i < GP_COUNT(vectors); i++)
         *vectors[i] = GP_ARENA_NEW(&table->memory, double, cell_count);
-    for (const gp_party *party = table->parties; party < table->parties + table->party_count; party++)
-        memcpy(point + party->first, table->brief->peers[party->peer]->points, party->count * sizeof *point);
+    for (const gp_party *party = table->parties; party < table->parties + table->party_count;
+         party++)
+        memcpy(point + party->first, table->brief->peers[party->peer]->points,
+               party->count * sizeof *point);
     n->count = cell_count;
     n->point = point;
     n->rho = gp_setting_number(settings, "control.admm.rho");
@@ -49,7 +52,8 @@ gp_demand_table *gp_demand_table_new(const Gp__Brief *brief, gp_model *model)
         const size_t count = brief->peers[peer]->n_points;
         table->party_of[peer] = (int)table->party_count;
         table->parties[table->party_count++] = (gp_party){
-            (int)peer, cell_count, count, -1, GP_ARENA_NEW(memory, double, VECTOR_COUNT * count), false
+            (int)peer, cell_count, count, -1, GP_ARENA_NEW(memory, double, VECTOR_COUNT *count),
+            false
         };
         cell_count += count;
     }
@@ -83,14 +87,16 @@ bool gp_demand_is_sound(const gp_party *party, const Gp__Demand *demand)
                  demand->n_needed_kw == n && demand->n_metered_kw == n;
 
     for (size_t i = 0; sound && i < n; i++)
-        sound = demand->least_kw[i] <= demand->critical_kw[i] && demand->critical_kw[i] <= demand->demand_kw[i];
+        sound = demand->least_kw[i] <= demand->critical_kw[i] &&
+                demand->critical_kw[i] <= demand->demand_kw[i];
     return sound;
 }
 
 void gp_party_keep_demand(gp_party *party, const Gp__Demand *demand, uint32_t step)
 {
-    const double *const vectors[VECTOR_COUNT] = { demand->demand_kw,  demand->critical_kw, demand->least_kw,
-                                                  demand->needed_kw,  demand->fixed_kw,    demand->generation_kw,
+    const double *const vectors[VECTOR_COUNT] = { demand->demand_kw,  demand->critical_kw,
+                                                  demand->least_kw,   demand->needed_kw,
+                                                  demand->fixed_kw,   demand->generation_kw,
                                                   demand->metered_kw, demand->reserve_kw };
     for (int vector = 0; vector < VECTOR_COUNT; vector++)
         memcpy(vector_of(party, vector), vectors[vector], party->count * sizeof(double));
@@ -111,7 +117,8 @@ void gp_demand_table_lay(gp_demand_table *table)
 
     memset(table->fixed_kw, 0, point_count * sizeof(double));
     memset(table->generated_kw, 0, point_count * sizeof(double));
-    for (const gp_party *party = table->parties; party < table->parties + table->party_count; party++) {
+    for (const gp_party *party = table->parties; party < table->parties + table->party_count;
+         party++) {
         const double in = party->is_in;
         for (size_t i = 0, cell = party->first; i < party->count; i++, cell++) {
             const uint32_t point = n->point[cell];
@@ -134,6 +141,7 @@ void gp_demand_table_lay(gp_demand_table *table)
     free(reserve_kw);
 
     gp_region_free(&n->region);
-    n->region = gp_region_new(n->model, (gp_cells){ n->count, n->point, table->fixed_kw, table->generated_kw });
+    n->region = gp_region_new(
+        n->model, (gp_cells){ n->count, n->point, table->fixed_kw, table->generated_kw });
     n->hopeless = NULL;
 }

@@ -46,7 +46,7 @@ static double evaluate(problem *p)
 static double *curvature(problem *p)
 {
     const size_t n = p->box.count, m = p->working_count;
-    double *matrix = GP_NEW(double, m * m);
+    double *matrix = GP_NEW(double, m *m);
 
     for (size_t a = 0; a < m; a++) {
         const double *row = p->rows[p->working[a]].coefficients;
@@ -68,7 +68,7 @@ static bool find_direction(problem *p)
             p->working[p->working_count++] = i;
 
     const size_t m = p->working_count;
-    double *matrix = curvature(p), *factor = GP_NEW(double, m * m);
+    double *matrix = curvature(p), *factor = GP_NEW(double, m *m);
     bool *dropped = GP_NEW(bool, m), definite = true;
 
     for (bool again = true; again && definite;) {

@@ -78,6 +78,11 @@ int gp_feeder_find_node(const gp_feeder *feeder, int bus, int phase)
     return -1;
 }
 
+double gp_feeder_node_kv(const gp_feeder *feeder, int node)
+{
+    return feeder->nodes[node].base_kv;
+}
+
 bool gp_feeder_is_line_to_line(const gp_feeder *feeder, int node)
 {
     const int conductor = gp_terminal_conductor(feeder->nodes[node].reference);

@@ -45,6 +45,8 @@ double gp_feeder_source_pu(const gp_feeder *feeder);
 
 size_t gp_feeder_node_count(const gp_feeder *feeder);
 gp_node gp_feeder_node(const gp_feeder *feeder, int node);
+/* The voltage of 1 pu: line to line on a balanced feeder or a delta, else to neutral. */
+double gp_feeder_node_kv(const gp_feeder *feeder, int node);
 /* -1 if the bus lacks that phase. */
 int gp_feeder_find_node(const gp_feeder *feeder, int bus, int phase);
 /* Whether its bus has no path to ground, so that its voltage is taken to the next phase. */

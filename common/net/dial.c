@@ -44,7 +44,8 @@ static void watch_handshake(gp_wire *wire, gp_dialler *dialler)
     dialler->monitor = zmq_socket(wire->context, ZMQ_PAIR);
     /* An unread monitor would block ZeroMQ's I/O thread once its queue filled. */
     const int unbounded = 0;
-    if (!dialler->monitor || zmq_setsockopt(dialler->monitor, ZMQ_RCVHWM, &unbounded, sizeof unbounded) != 0 ||
+    if (!dialler->monitor ||
+        zmq_setsockopt(dialler->monitor, ZMQ_RCVHWM, &unbounded, sizeof unbounded) != 0 ||
         zmq_connect(dialler->monitor, endpoint) != 0)
         zmq_socket_monitor(dialler->port.socket, NULL, 0);
 }
@@ -63,21 +64,26 @@ bool gp_station_dial(gp_station *station, int peer, gp_error *error)
     if (port->socket)
         gp_port_set(port, ZMQ_LINGER, 0);
     gp_station_hang_up(station, peer);
-    dialler->patience_s = gp_max(dialler->patience_s, wire->setup.tell ? FIRST_PATIENCE_S : UNWATCHED_PATIENCE_S);
-    dialler->retry_s = gp_monotonic_s() + dialler->patience_s + PATIENCE_PER_AGENT_S * wire->setup.agent_count;
+    dialler->patience_s =
+        gp_max(dialler->patience_s, wire->setup.tell ? FIRST_PATIENCE_S : UNWATCHED_PATIENCE_S);
+    dialler->retry_s = gp_monotonic_s() + dialler->patience_s +
+                       PATIENCE_PER_AGENT_S * (double)wire->setup.agent_count;
     if (!address || !key_text || !gp_key_parse(key_text, hub_key))
-        return gp_fail(error, GP_NOWHERE, "the bundle's %s file does not list %s, which %s must reach",
+        return gp_fail(error, GP_NOWHERE,
+                       "the bundle's %s file does not list %s, which %s must reach",
                        address ? "public.keys" : "addresses", hub, name);
     port->station = station;
     port->peer = peer;
     if (!gp_port_open(wire, port, ZMQ_DEALER))
-        return gp_fail(error, GP_NOWHERE, "%s cannot open a socket: %s; raise the limit on open files (ulimit -n)",
+        return gp_fail(error, GP_NOWHERE,
+                       "%s cannot open a socket: %s; raise the limit on open files (ulimit -n)",
                        name, zmq_strerror(errno));
 
     if (zmq_setsockopt(port->socket, ZMQ_CURVE_SERVERKEY, hub_key, GP_KEY_BYTES) != 0 ||
         zmq_setsockopt(port->socket, ZMQ_CURVE_PUBLICKEY, station->public_key, GP_KEY_BYTES) != 0 ||
         zmq_setsockopt(port->socket, ZMQ_CURVE_SECRETKEY, station->secret_key, GP_KEY_BYTES) != 0)
-        return gp_fail(error, GP_NOWHERE, "this libzmq lacks CURVE, and gridparley has no plaintext mode");
+        return gp_fail(error, GP_NOWHERE,
+                       "this libzmq lacks CURVE, and gridparley has no plaintext mode");
     gp_port_set(port, ZMQ_IMMEDIATE, 1); /* nothing is queued for later, when it would be stale */
     gp_port_set(port, ZMQ_PROBE_ROUTER, 1);
     gp_port_set(port, ZMQ_RECONNECT_IVL, RECONNECT_MS);
@@ -90,7 +96,9 @@ bool gp_station_dial(gp_station *station, int peer, gp_error *error)
     char *endpoint = gp_format("tcp://%s", address);
     const bool ok = zmq_connect(port->socket, endpoint) == 0;
     free(endpoint);
-    return ok || gp_fail(error, GP_NOWHERE, "%s cannot dial %s at %s; write its address as HOST:PORT", name, hub, address);
+    return ok ||
+           gp_fail(error, GP_NOWHERE, "%s cannot dial %s at %s; write its address as HOST:PORT",
+                   name, hub, address);
 }
 
 static const char *diagnose(void *monitor)
@@ -104,9 +112,12 @@ static const char *diagnose(void *monitor)
         memcpy(&event, frame, sizeof event);
         zmq_recv(monitor, frame, sizeof frame, ZMQ_DONTWAIT);
         if (event == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH)
-            return "it refuses this agent's key; list the key's public half in the hub's public.keys";
-        if (event == ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL || event == ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL)
-            cause = "the handshake fails; the hub's key in this bundle's public.keys is not that of what listens there";
+            return "it refuses this agent's key; list the key's public half in the hub's "
+                   "public.keys";
+        if (event == ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL ||
+            event == ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL)
+            cause = "the handshake fails; the hub's key in this bundle's public.keys is not that "
+                    "of what listens there";
         else if (event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED)
             cause = "it accepts the connection but does not answer";
     }
@@ -116,8 +127,9 @@ static const char *diagnose(void *monitor)
 static void tell_about(gp_station *station, int peer, const char *what, const char *cause)
 {
     const char *hub = station->brief->peers[peer]->name;
-    char *detail = gp_format("%s at %s%s%s", hub, gp_agent_list_find(station->wire->setup.addresses, hub),
-                             cause ? ": " : "", cause ? cause : "");
+    char *detail =
+        gp_format("%s at %s%s%s", hub, gp_agent_list_find(station->wire->setup.addresses, hub),
+                  cause ? ": " : "", cause ? cause : "");
     station->wire->setup.tell(station->brief->name, what, detail);
     station->diallers[peer].told = cause;
     free(detail);
@@ -158,7 +170,8 @@ bool gp_dealer_read(gp_port *port)
     while ((length = zmq_msg_recv(&payload, port->socket, ZMQ_DONTWAIT)) < 0 && errno == EINTR)
         ;
     if (length > 0 && port->station->post)
-        gp_post_deliver(port->station->post, port->peer, zmq_msg_data(&payload), zmq_msg_size(&payload));
+        gp_post_deliver(port->station->post, port->peer, zmq_msg_data(&payload),
+                        zmq_msg_size(&payload));
     zmq_msg_close(&payload);
     return length >= 0;
 }

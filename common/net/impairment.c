@@ -91,8 +91,8 @@ gp_fate gp_impairment_fate(const gp_impairment *impairment, gp_transmission tran
     else if (transmission.seq && gp_random_uniform(&random, 0, 1) < impairment->duplicate)
         fate.copies = 2;
     for (int i = 0; i < fate.copies; i++)
-        fate.delay_s[i] = gp_max(
-            0, impairment->delay_s + impairment->jitter_s * gp_random_uniform(&random, -1, 1));
+        fate.delay_s[i] = gp_max(0, impairment->delay_s +
+                                        impairment->jitter_s * gp_random_uniform(&random, -1, 1));
     return fate;
 }
 

@@ -13,7 +13,8 @@ static const char BLANKS[] = " \t";
 gp_key_text gp_key_format(const uint8_t key[GP_KEY_BYTES])
 {
     gp_key_text key_text;
-    sodium_bin2base64(key_text.text, sizeof key_text.text, key, GP_KEY_BYTES, sodium_base64_VARIANT_ORIGINAL);
+    sodium_bin2base64(key_text.text, sizeof key_text.text, key, GP_KEY_BYTES,
+                      sodium_base64_VARIANT_ORIGINAL);
     return key_text;
 }
 
@@ -21,7 +22,8 @@ bool gp_key_parse(const char *text, uint8_t key[GP_KEY_BYTES])
 {
     size_t length = 0;
     return sodium_base642bin(key, GP_KEY_BYTES, text, strlen(text), NULL, &length, NULL,
-                             sodium_base64_VARIANT_ORIGINAL) == 0 && length == GP_KEY_BYTES;
+                             sodium_base64_VARIANT_ORIGINAL) == 0 &&
+           length == GP_KEY_BYTES;
 }
 
 gp_key_text gp_key_public_of(const uint8_t secret[GP_KEY_BYTES])
@@ -44,13 +46,15 @@ gp_key_pair gp_key_pair_new(void)
     return pair;
 }
 
-static bool parse_line(gp_agent_list *list, gp_list_kind kind, char *line, gp_place place, gp_error *error)
+static bool parse_line(gp_agent_list *list, gp_list_kind kind, char *line, gp_place place,
+                       gp_error *error)
 {
     const size_t heading_length = strlen(HEADINGS[kind]);
     uint8_t key[GP_KEY_BYTES];
 
     line += strspn(line, BLANKS);
-    if (strncmp(line, HEADINGS[kind], heading_length) == 0 && strtol(line + heading_length, NULL, 10) > LIST_VERSION)
+    if (strncmp(line, HEADINGS[kind], heading_length) == 0 &&
+        strtol(line + heading_length, NULL, 10) > LIST_VERSION)
         return gp_fail(error, place, "this list is from a newer gridparley; upgrade this one");
     if (line[0] == '#' || line[0] == '\0')
         return true;
@@ -63,7 +67,9 @@ static bool parse_line(gp_agent_list *list, gp_list_kind kind, char *line, gp_pl
                        kind == GP_KEY_LIST ? "key" : "address");
     *value_end = '\0';
     if (kind == GP_KEY_LIST && !gp_key_parse(line, key))
-        return gp_fail(error, place, "this line does not start with a key: 44 characters of base64, as `gridparley key` prints");
+        return gp_fail(error, place,
+                       "this line does not start with a key: 44 characters of base64, as "
+                       "`gridparley key` prints");
 
     size_t count = list->names.count;
     if ((size_t)gp_names_add(&list->names, name) != count)
@@ -72,7 +78,8 @@ static bool parse_line(gp_agent_list *list, gp_list_kind kind, char *line, gp_pl
     return true;
 }
 
-bool gp_agent_list_parse(gp_agent_list *list, gp_list_kind kind, const char *file, const char *text, gp_error *error)
+bool gp_agent_list_parse(gp_agent_list *list, gp_list_kind kind, const char *file, const char *text,
+                         gp_error *error)
 {
     char *copy = gp_strdup(text), *rest = copy;
     gp_place place = { file, 0 };

@@ -37,7 +37,8 @@ typedef struct {
 } gp_agent_list;
 
 /* Errors never quote a key. */
-bool gp_agent_list_parse(gp_agent_list *list, gp_list_kind kind, const char *file, const char *text, gp_error *error);
+bool gp_agent_list_parse(gp_agent_list *list, gp_list_kind kind, const char *file, const char *text,
+                         gp_error *error);
 bool gp_agent_list_read(gp_agent_list *list, gp_list_kind kind, const char *path, gp_error *error);
 /* NULL if the agent is not listed. */
 const char *gp_agent_list_find(const gp_agent_list *list, const char *name);

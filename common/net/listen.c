@@ -12,15 +12,24 @@
 #include <zmq.h>
 
 enum { ZAP_ENFORCE_DOMAIN = 93 }; /* stable, but only in zmq.h's draft section */
-enum { ZAP_VERSION, ZAP_REQUEST, ZAP_DOMAIN, ZAP_ADDRESS, ZAP_IDENTITY, ZAP_MECHANISM, ZAP_KEY, ZAP_FRAMES };
+enum {
+    ZAP_VERSION,
+    ZAP_REQUEST,
+    ZAP_DOMAIN,
+    ZAP_ADDRESS,
+    ZAP_IDENTITY,
+    ZAP_MECHANISM,
+    ZAP_KEY,
+    ZAP_FRAMES
+};
 enum { ROUTE_BYTES = 5, BACKLOG = 4096, QUEUED_PER_PEER = 1000 };
 static const int64_t LARGEST_FROM_SOCKETS = 8 << 20, LARGEST_FROM_HUBS = 256 << 20;
 static const double REFUSAL_REPORT_INTERVAL_S = 10;
 
 bool gp_zap_open(gp_wire *wire)
 {
-    return wire->zap.socket ||
-           (gp_port_open(wire, &wire->zap, ZMQ_REP) && zmq_bind(wire->zap.socket, "inproc://zeromq.zap.01") == 0);
+    return wire->zap.socket || (gp_port_open(wire, &wire->zap, ZMQ_REP) &&
+                                zmq_bind(wire->zap.socket, "inproc://zeromq.zap.01") == 0);
 }
 
 static int receive_frame(void *socket, zmq_msg_t *frame)
@@ -45,7 +54,8 @@ static void tell_refusal(gp_station *station, const char *address, const char *k
     if (!station->wire->setup.tell || now_s < station->told_refusal_s + REFUSAL_REPORT_INTERVAL_S)
         return;
 
-    char *detail = gp_format("%s, from %s; if it belongs here, list it in public.keys", key, address);
+    char *detail =
+        gp_format("%s, from %s; if it belongs here, list it in public.keys", key, address);
     station->told_refusal_s = now_s;
     station->wire->setup.tell(station->brief->name, "refused the unknown key", detail);
     free(detail);
@@ -72,7 +82,8 @@ bool gp_zap_answer(gp_wire *wire)
     const size_t number = strtoul(frames[ZAP_DOMAIN], NULL, 10);
     const gp_key_text key = gp_key_format((const uint8_t *)frames[ZAP_KEY]);
     bool admitted = false;
-    if (number < wire->station_count && strcmp(frames[ZAP_MECHANISM], "CURVE") == 0 && lengths[ZAP_KEY] == GP_KEY_BYTES) {
+    if (number < wire->station_count && strcmp(frames[ZAP_MECHANISM], "CURVE") == 0 &&
+        lengths[ZAP_KEY] == GP_KEY_BYTES) {
         admitted = gp_names_find(&wire->stations[number]->admitted, key.text) >= 0;
         if (!admitted)
             tell_refusal(wire->stations[number], frames[ZAP_ADDRESS], key.text);
@@ -96,7 +107,8 @@ void gp_station_admit(gp_station *station)
     station->admitted = (gp_names){ 0 };
     station->admitted_peer = GP_NEW(int, brief->n_peers);
     for (size_t peer = station->hub_count; peer < brief->n_peers; peer++) {
-        const char *key = gp_agent_list_find(station->wire->setup.public_keys, brief->peers[peer]->name);
+        const char *key =
+            gp_agent_list_find(station->wire->setup.public_keys, brief->peers[peer]->name);
         if (!key)
             continue;
         const int was = gp_names_find(&before, key);
@@ -122,10 +134,11 @@ static bool bind_router(gp_station *station, const char *address, gp_error *erro
     const bool ok = zmq_bind(station->router.socket, endpoint) == 0;
     const int cause = errno;
     free(endpoint);
-    return ok || gp_fail(error, GP_NOWHERE, "%s cannot listen on %s: %s; %s", station->brief->name, address,
-                         zmq_strerror(cause),
-                         cause == EADDRINUSE ? "stop what holds that port, or deploy with another first_port"
-                                             : "check its line in the bundle's addresses file");
+    return ok || gp_fail(error, GP_NOWHERE, "%s cannot listen on %s: %s; %s", station->brief->name,
+                         address, zmq_strerror(cause),
+                         cause == EADDRINUSE
+                             ? "stop what holds that port, or deploy with another first_port"
+                             : "check its line in the bundle's addresses file");
 }
 
 bool gp_station_listen(gp_station *station, gp_error *error)
@@ -138,24 +151,31 @@ bool gp_station_listen(gp_station *station, gp_error *error)
 
     *router = (gp_port){ .station = station, .peer = -1 };
     if (!address)
-        return gp_fail(error, GP_NOWHERE, "the bundle's addresses file does not say where %s listens", brief->name);
+        return gp_fail(error, GP_NOWHERE,
+                       "the bundle's addresses file does not say where %s listens", brief->name);
     /* Without its ZAP handler in place, a CURVE server would admit any key. */
     if (!gp_zap_open(wire) || !gp_port_open(wire, router, ZMQ_ROUTER))
-        return gp_fail(error, GP_NOWHERE, "%s cannot open a socket: %s", brief->name, zmq_strerror(errno));
+        return gp_fail(error, GP_NOWHERE, "%s cannot open a socket: %s", brief->name,
+                       zmq_strerror(errno));
 
-    const int on = 1, domain_length = snprintf(domain, sizeof domain, "%zu", wire->station_count - 1);
+    const int on = 1,
+              domain_length = snprintf(domain, sizeof domain, "%zu", wire->station_count - 1);
     if (zmq_setsockopt(router->socket, ZMQ_CURVE_SERVER, &on, sizeof on) != 0 ||
-        zmq_setsockopt(router->socket, ZMQ_CURVE_SECRETKEY, station->secret_key, GP_KEY_BYTES) != 0 ||
+        zmq_setsockopt(router->socket, ZMQ_CURVE_SECRETKEY, station->secret_key, GP_KEY_BYTES) !=
+            0 ||
         zmq_setsockopt(router->socket, ZMQ_ZAP_DOMAIN, domain, (size_t)domain_length) != 0)
-        return gp_fail(error, GP_NOWHERE, "this libzmq lacks CURVE, and gridparley has no plaintext mode");
+        return gp_fail(error, GP_NOWHERE,
+                       "this libzmq lacks CURVE, and gridparley has no plaintext mode");
     gp_port_set(router, ZAP_ENFORCE_DOMAIN, 1);
     gp_port_set(router, ZMQ_ROUTER_MANDATORY, 1);
     gp_port_set(router, ZMQ_BACKLOG, BACKLOG);
     gp_port_set(router, ZMQ_SNDHWM, QUEUED_PER_PEER);
     gp_port_set(router, ZMQ_RCVHWM, QUEUED_PER_PEER);
     gp_port_set(router, ZMQ_TCP_KEEPALIVE, 1); /* closes what a vanished machine left open */
-    const bool hears_hubs = brief->role == GP__ROLE__ROLE_DSO || brief->role == GP__ROLE__ROLE_RECORDER;
-    zmq_setsockopt(router->socket, ZMQ_MAXMSGSIZE, hears_hubs ? &LARGEST_FROM_HUBS : &LARGEST_FROM_SOCKETS, sizeof(int64_t));
+    const bool hears_hubs =
+        brief->role == GP__ROLE__ROLE_DSO || brief->role == GP__ROLE__ROLE_RECORDER;
+    zmq_setsockopt(router->socket, ZMQ_MAXMSGSIZE,
+                   hears_hubs ? &LARGEST_FROM_HUBS : &LARGEST_FROM_SOCKETS, sizeof(int64_t));
 
     station->routes = GP_NEW(gp_route, brief->n_peers);
     station->told_refusal_s = -REFUSAL_REPORT_INTERVAL_S;

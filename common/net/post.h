@@ -12,7 +12,8 @@
 
 typedef struct gp_post gp_post;
 
-/* What an agent made of a message. GP_REFUSED is also the answer to a type that it never expects. */
+/* What an agent made of a message. GP_REFUSED is also the answer to a type that it never expects.
+ */
 typedef enum { GP_ACCEPTED, GP_STALE, GP_REFUSED } gp_verdict;
 
 typedef struct {

@@ -229,8 +229,9 @@ static void accept_message(gp_post *post, int peer, const Gp__Envelope *envelope
 {
     gp_link *link = &post->links[peer];
     const double now_s = gp_post_now_s(post);
-    const ptrdiff_t row = gp_link_log(post, peer, false, label_of(envelope), GP__OUTCOME__OUTCOME_OK,
-                                      time_round_trip(link, envelope, now_s), bytes, length);
+    const ptrdiff_t row =
+        gp_link_log(post, peer, false, label_of(envelope), GP__OUTCOME__OUTCOME_OK,
+                    time_round_trip(link, envelope, now_s), bytes, length);
 
     link->heard_s = now_s;
     const bool is_links_own = keep_link(post, peer, envelope, now_s);

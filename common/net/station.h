@@ -34,7 +34,7 @@ struct gp_station {
     gp_dialler *diallers; /* per hub; hubs are the first peers */
     size_t hub_count;
     gp_port router;
-    gp_route *routes; /* per peer */
+    gp_route *routes;  /* per peer */
     gp_names admitted; /* the spokes' public keys */
     int *admitted_peer;
     double told_refusal_s;

@@ -154,7 +154,8 @@ void gp_wait_review(gp_wait *wait, double now_s)
 
     if (wait->purpose == FOR_PEERS && due)
         give_up_on_the_late(wait, now_s);
-    if (!(wait->purpose == FOR_PEERS ? wait->awaited_count == 0 : wait->purpose == FOR_A_TIME && due))
+    if (!(wait->purpose == FOR_PEERS ? wait->awaited_count == 0
+                                     : wait->purpose == FOR_A_TIME && due))
         return;
     wait->purpose = IDLE;
     wait->over(wait->context);

@@ -123,7 +123,9 @@ gp_station *gp_wire_attach(gp_wire *wire, const Gp__Brief *brief, gp_error *erro
         station->hub_count++;
     station->diallers = GP_NEW(gp_dialler, station->hub_count);
     if (!secret || !gp_key_parse(secret, station->secret_key)) {
-        gp_fail(error, GP_NOWHERE, "secret.keys has no key for %s; add the one that `gridparley key` made for it", brief->name);
+        gp_fail(error, GP_NOWHERE,
+                "secret.keys has no key for %s; add the one that `gridparley key` made for it",
+                brief->name);
         return NULL;
     }
     gp_key_parse(gp_key_public_of(station->secret_key).text, station->public_key);
@@ -152,7 +154,8 @@ static bool read_one(gp_wire *wire, gp_port *port)
 
 void gp_wire_poll(gp_wire *wire, double until_s)
 {
-    const double wait_ms = wire->first_listed ? 0 : gp_clip(1e3 * (until_s - gp_monotonic_s()), 0, 1e6);
+    const double wait_ms =
+        wire->first_listed ? 0 : gp_clip(1e3 * (until_s - gp_monotonic_s()), 0, 1e6);
     struct epoll_event events[MOST_EVENTS];
     const int count = epoll_wait(wire->epoll, events, MOST_EVENTS, (int)ceil(wait_ms));
 
@@ -209,7 +212,8 @@ static bool send_bytes(void *context, int peer, const void *bytes, size_t length
     gp_port *port = &station->diallers[peer].port;
     int sent = -1;
     gp_port_list(station->wire, port);
-    while (port->socket && (sent = zmq_send(port->socket, bytes, length, ZMQ_DONTWAIT)) < 0 && errno == EINTR)
+    while (port->socket && (sent = zmq_send(port->socket, bytes, length, ZMQ_DONTWAIT)) < 0 &&
+           errno == EINTR)
         ;
     return sent >= 0;
 }

@@ -47,18 +47,20 @@ static bool add_run(sqlite3 *database, const Gp__Brief *brief)
     gp_buffer scenario = { 0 };
 
     gp_pack(&brief->base, &scenario);
-    bool ok = gp_sql_once(database,
-                          "INSERT INTO run VALUES(?, ?, ?, NULL, 'running', NULL, ?, NULL, ?, ?, ?, ?, ?, ?)",
-                          "ttiririitb", gp_setting_text(settings, "name"), GP_VERSION,
-                          GP_I64(gp_setting_number(settings, "seed")), gp_unix_s(),
-                          GP_I64(brief->process_count), clock->step_s, GP_I64(clock->step_count),
-                          GP_I64(clock->start_unix_s), clock->timezone, scenario.data, scenario.length);
+    bool ok = gp_sql_once(
+        database,
+        "INSERT INTO run VALUES(?, ?, ?, NULL, 'running', NULL, ?, NULL, ?, ?, ?, ?, ?, ?)",
+        "ttiririitb", gp_setting_text(settings, "name"), GP_VERSION,
+        GP_I64(gp_setting_number(settings, "seed")), gp_unix_s(), GP_I64(brief->process_count),
+        clock->step_s, GP_I64(clock->step_count), GP_I64(clock->start_unix_s), clock->timezone,
+        scenario.data, scenario.length);
     gp_buffer_free(&scenario);
 
     sqlite3_stmt *insert = gp_sql_query(database, "INSERT INTO settings VALUES(?, ?, ?, ?)", "");
     for (size_t i = 0; ok && i < settings->n_entries; i++) {
         const Gp__Setting *entry = settings->entries[i];
-        ok = gp_sql_run(insert, "ttri", entry->key, entry->text, entry->number, GP_I64(entry->given));
+        ok = gp_sql_run(insert, "ttri", entry->key, entry->text, entry->number,
+                        GP_I64(entry->given));
     }
     sqlite3_finalize(insert);
     return ok;
@@ -87,7 +89,8 @@ static bool add_feeder(sqlite3 *database, const gp_feeder *feeder)
 {
     bool ok = true;
 
-    sqlite3_stmt *insert = gp_sql_query(database, "INSERT INTO buses VALUES(?, ?, nullif(?, -1))", "");
+    sqlite3_stmt *insert =
+        gp_sql_query(database, "INSERT INTO buses VALUES(?, ?, nullif(?, -1))", "");
     for (int bus = 0; ok && bus < (int)gp_feeder_bus_count(feeder); bus++)
         ok = gp_sql_run(insert, "iti", GP_I64(bus), gp_feeder_bus_name(feeder, bus),
                         GP_I64(gp_feeder_uplink(feeder, bus).parent_bus));
@@ -163,7 +166,8 @@ bool gp_database_create(const char *path, const Gp__Brief *brief, gp_error *erro
     const gp_place place = { path, 0 };
     const int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     if (fd < 0 && errno == EEXIST)
-        return gp_fail(error, place, "this file exists and is never overwritten; name another, or remove it");
+        return gp_fail(error, place,
+                       "this file exists and is never overwritten; name another, or remove it");
     if (fd < 0)
         return gp_fail(error, place, "cannot make the database: %s", strerror(errno));
     close(fd);
@@ -194,7 +198,8 @@ static sqlite3 *open_run(const char *path, int flags, const char *setup, gp_erro
     else if (gp_sql_scalar(database, "PRAGMA application_id") != GP_DATABASE_APPLICATION_ID)
         gp_fail(error, place, "this is not a run database; `gridparley run --db FILE` makes one");
     else if (version > GP_DATABASE_VERSION)
-        gp_fail(error, place, "its format is version %g, and this gridparley knows only %d; upgrade gridparley",
+        gp_fail(error, place,
+                "its format is version %g, and this gridparley knows only %d; upgrade gridparley",
                 version, GP_DATABASE_VERSION);
     else if (!execute(database, setup) || gp_sql_scalar(database, "SELECT count(*) FROM run") != 1)
         gp_fail(error, place, "it is damaged or locked: %s", sqlite3_errmsg(database));
@@ -232,10 +237,12 @@ static const char NOTE_GAPS[] =
 
 bool gp_database_end_run(sqlite3 *database, const char *failure)
 {
-    bool ok = execute(database, "BEGIN IMMEDIATE") &&
-              gp_sql_once(database,
-                          "UPDATE run SET status = ?, reason = ?, ended_unix_s = ? WHERE status = 'running'",
-                          "ttr", failure ? "cut short" : "complete", failure, gp_unix_s());
+    bool ok =
+        execute(database, "BEGIN IMMEDIATE") &&
+        gp_sql_once(
+            database,
+            "UPDATE run SET status = ?, reason = ?, ended_unix_s = ? WHERE status = 'running'",
+            "ttr", failure ? "cut short" : "complete", failure, gp_unix_s());
 
     ok = ok && (sqlite3_changes(database) == 0 || execute(database, NOTE_GAPS));
     ok = ok && execute(database, "COMMIT");

@@ -29,8 +29,8 @@ struct gp_journal {
 /* Applies X to each column of MessageRows. */
 #define FOR_COLUMNS(X)                                                                             \
     X(step)                                                                                        \
-    X(wall_s) X(peer) X(outbound) X(type) X(round) X(bytes) X(rtt_ms) X(outcome) X(attempt)        \
-        X(payload_bytes)
+    X(wall_s)                                                                                      \
+    X(peer) X(outbound) X(type) X(round) X(bytes) X(rtt_ms) X(outcome) X(attempt) X(payload_bytes)
 
 gp_journal *gp_journal_new(const Gp__Brief *brief, uint32_t boot)
 {
@@ -197,7 +197,8 @@ gp_batch_label gp_journal_seal(gp_journal *journal, bool last, gp_buffer *field)
     for (uint32_t type = 0; type < GP_TYPE_LIMIT; type++) {
         if (journal->tallies[type].messages == 0)
             continue;
-        journal->tallies[type].base = (ProtobufCMessage)PROTOBUF_C_MESSAGE_INIT(&gp__tally__descriptor);
+        journal->tallies[type].base =
+            (ProtobufCMessage)PROTOBUF_C_MESSAGE_INIT(&gp__tally__descriptor);
         journal->tallies[type].type = type;
         tallies[batch.n_tallies++] = &journal->tallies[type];
     }

@@ -31,12 +31,14 @@ const char *const gp_database_schema[] = {
     "CREATE TABLE voltage_log(step INTEGER, node INTEGER, vm_pu REAL)",
     "CREATE TABLE power_log(step INTEGER, device INTEGER, kw REAL)",
     "CREATE TABLE flow_log(step INTEGER, branch INTEGER, kw REAL)",
-    "CREATE TABLE round_log(step INTEGER, algorithm TEXT, round INTEGER, residual REAL, wall_ms REAL)",
+    "CREATE TABLE round_log(step INTEGER, algorithm TEXT, round INTEGER, residual REAL, wall_ms "
+    "REAL)",
     "CREATE TABLE agreement_log(step INTEGER, algorithm TEXT, rounds INTEGER, converged INTEGER,"
     " agreement_ms REAL)",
     "CREATE TABLE curtailment_log(step INTEGER, microgrid INTEGER, demand_kw REAL,"
     " critical_kw REAL, granted_kw REAL)",
-    "CREATE TABLE price_log(round INTEGER, time_s REAL, bus INTEGER, phase INTEGER, eur_per_mwh REAL)",
+    "CREATE TABLE price_log(round INTEGER, time_s REAL, bus INTEGER, phase INTEGER, eur_per_mwh "
+    "REAL)",
     "CREATE TABLE event_log(time_s REAL, agent TEXT, kind TEXT, detail TEXT)",
 
     "CREATE VIEW message_payloads AS SELECT m.rowid AS id, step,"

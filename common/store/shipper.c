@@ -44,8 +44,8 @@ struct gp_shipper {
 
 static char *spool_path(const gp_shipper *shipper, uint64_t id)
 {
-    return gp_format("%s/%08" PRIx32 "-%016" PRIx64, shipper->directory,
-                     gp_post_run(shipper->post), id);
+    return gp_format("%s/%08" PRIx32 "-%016" PRIx64, shipper->directory, gp_post_run(shipper->post),
+                     id);
 }
 
 static void spool(gp_shipper *shipper, batch *waiting)
@@ -85,7 +85,8 @@ static void recover(gp_shipper *shipper)
 {
     shipper->recovered = true;
     struct dirent **entries = NULL;
-    const int count = shipper->directory ? scandir(shipper->directory, &entries, NULL, alphasort) : 0;
+    const int count =
+        shipper->directory ? scandir(shipper->directory, &entries, NULL, alphasort) : 0;
 
     for (int i = 0; i < count; i++) {
         const char *dash = strchr(entries[i]->d_name, '-');
@@ -136,10 +137,10 @@ static batch **place_of(gp_shipper *shipper, uint64_t id)
 
 static void report_lost(gp_shipper *shipper, gp_batch_label label, const char *cause)
 {
-    gp_journal_event(shipper->journal, shipper->name, "log_gap",
-                     "its batch %" PRIu32 " is lost, with %" PRIu64 " messages of steps %u to %u: %s",
-                     (uint32_t)label.id, label.message_count, label.first_step, label.last_step,
-                     cause);
+    gp_journal_event(
+        shipper->journal, shipper->name, "log_gap",
+        "its batch %" PRIu32 " is lost, with %" PRIu64 " messages of steps %u to %u: %s",
+        (uint32_t)label.id, label.message_count, label.first_step, label.last_step, cause);
 }
 
 static bool send_next(gp_shipper *shipper)

@@ -74,7 +74,8 @@ bool gp_sql_next(sqlite3_stmt *query)
 
 double gp_sql_number(sqlite3_stmt *query, int column)
 {
-    return sqlite3_column_type(query, column) == SQLITE_NULL ? NAN : sqlite3_column_double(query, column);
+    return sqlite3_column_type(query, column) == SQLITE_NULL ? NAN
+                                                             : sqlite3_column_double(query, column);
 }
 
 const char *gp_sql_text(sqlite3_stmt *query, int column)

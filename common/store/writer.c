@@ -10,8 +10,9 @@ enum { BATCH, TALLY, STEP, ROUND, AGREEMENT, CURTAILMENT, PRICE, EVENT, DEVICE, 
 
 static const char *const STATEMENTS[STATEMENT_COUNT] = {
     [BATCH] = "INSERT OR IGNORE INTO batch_log VALUES(?, ?, ?, ?, ?, ?)",
-    [TALLY] = ("INSERT INTO tally_log VALUES(?1, ?2, ?3, ?4, ?5) ON CONFLICT(type) DO UPDATE SET"
-               " messages = messages + ?2, bytes = bytes + ?3, retries = retries + ?4, lost = lost + ?5"),
+    [TALLY] =
+        ("INSERT INTO tally_log VALUES(?1, ?2, ?3, ?4, ?5) ON CONFLICT(type) DO UPDATE SET"
+         " messages = messages + ?2, bytes = bytes + ?3, retries = retries + ?4, lost = lost + ?5"),
     [STEP] = "INSERT OR IGNORE INTO step_log VALUES(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [ROUND] = "INSERT INTO round_log VALUES(?, ?, ?, ?, ?)",
     [AGREEMENT] = "INSERT INTO agreement_log VALUES(?, ?, ?, ?, ?)",
@@ -90,9 +91,10 @@ void gp_writer_free(gp_writer **writer)
 
 static bool messages_are_sound(const Gp__MessageRows *rows)
 {
-    const size_t counts[] = { rows->n_wall_s, rows->n_peer,    rows->n_outbound, rows->n_type,
-                              rows->n_round,  rows->n_bytes,   rows->n_rtt_ms,   rows->n_outcome,
-                              rows->n_attempt, rows->n_payload_bytes };
+    const size_t counts[] = { rows->n_wall_s,       rows->n_peer,    rows->n_outbound,
+                              rows->n_type,         rows->n_round,   rows->n_bytes,
+                              rows->n_rtt_ms,       rows->n_outcome, rows->n_attempt,
+                              rows->n_payload_bytes };
     size_t payload_bytes = 0;
 
     for (size_t i = 0; i < GP_COUNT(counts); i++)
@@ -230,13 +232,15 @@ static bool add_algorithm_rows(gp_writer *writer, const Gp__Batch *batch)
 
 static bool add_link_rows(gp_writer *writer, uint32_t hub, const Gp__Batch *batch)
 {
-    bool ok = !batch->messages || insert_rows(&writer->messages, batch->messages->n_step, bind_message,
-                                              &(message_cursor){ batch->messages, hub, 0 });
+    bool ok =
+        !batch->messages || insert_rows(&writer->messages, batch->messages->n_step, bind_message,
+                                        &(message_cursor){ batch->messages, hub, 0 });
 
     for (size_t i = 0; ok && i < batch->n_tallies; i++) {
         const Gp__Tally *row = batch->tallies[i];
-        ok = gp_sql_run(writer->statements[TALLY], "iiiii", GP_I64(row->type), GP_I64(row->messages),
-                        GP_I64(row->bytes), GP_I64(row->retries), GP_I64(row->lost));
+        ok =
+            gp_sql_run(writer->statements[TALLY], "iiiii", GP_I64(row->type), GP_I64(row->messages),
+                       GP_I64(row->bytes), GP_I64(row->retries), GP_I64(row->lost));
     }
     for (size_t i = 0; ok && i < batch->n_events; i++) {
         const Gp__EventRow *row = batch->events[i];
@@ -259,8 +263,8 @@ bool gp_writer_add(gp_writer *writer, uint32_t hub, const Gp__Batch *batch)
         sqlite3_exec(writer->database, "BEGIN IMMEDIATE", NULL, NULL, NULL) != SQLITE_OK)
         return undo(writer);
     if (!gp_sql_run(writer->statements[BATCH], "iiiiii", GP_I64(hub), GP_I64(batch->id >> 32),
-                    GP_I64((uint32_t)batch->id), GP_I64(batch->first_step), GP_I64(batch->last_step),
-                    GP_I64(batch->last)))
+                    GP_I64((uint32_t)batch->id), GP_I64(batch->first_step),
+                    GP_I64(batch->last_step), GP_I64(batch->last)))
         return undo(writer);
     if (sqlite3_changes(writer->database) == 0)
         return true;

@@ -28,7 +28,8 @@ static int serve(gp_bundle *bundle, gp_daemon_setup setup)
         return GP_EXIT_BAD_INPUT;
     }
     if (!is_launched) {
-        gp_say("%s has started, in a process with %zu of role %s", first->name, contents->n_agents, gp_role_name(first->role));
+        gp_say("%s has started, in a process with %zu of role %s", first->name, contents->n_agents,
+               gp_role_name(first->role));
         gp_service_notify("READY=1");
     }
     while (gp_daemon_turn(daemon)) {
@@ -48,17 +49,23 @@ static int serve(gp_bundle *bundle, gp_daemon_setup setup)
 
 int gp_command_agent(int argc, char **argv)
 {
-    gp_daemon_setup setup = { .host = { .state_directory = getenv("STATE_DIRECTORY"), .tell = tell } };
+    gp_daemon_setup setup = { .host = { .state_directory = getenv("STATE_DIRECTORY"),
+                                        .tell = tell } };
     const char *secret_path = NULL;
     const gp_option options[] = {
-        { "state", "DIR", "for the database and spooled logs; by default $STATE_DIRECTORY, or .", .text = &setup.host.state_directory },
-        { "secret-keys", "FILE", "use this in place of the bundle's secret.keys", .text = &secret_path },
+        { "state", "DIR", "for the database and spooled logs; by default $STATE_DIRECTORY, or .",
+          .text = &setup.host.state_directory },
+        { "secret-keys", "FILE", "use this in place of the bundle's secret.keys",
+          .text = &secret_path },
         { "launched-for", "DB", NULL, .text = &setup.host.database },
         { 0 },
     };
-    const gp_usage usage = { "BUNDLE", 1, 1,
-                             "Runs the agents of one bundle that `gridparley deploy` wrote, until the run ends.\n"
-                             "Bundles may be started in any order.", options };
+    const gp_usage usage = {
+        "BUNDLE", 1, 1,
+        "Runs the agents of one bundle that `gridparley deploy` wrote, until the run ends.\n"
+        "Bundles may be started in any order.",
+        options
+    };
     const char *directory = gp_parse_options(argc, argv, &usage, NULL)[0];
     gp_error error;
 

@@ -2,12 +2,12 @@
 #include "common/grid/flow.h"
 #include "common/base/words.h"
 #include "common/grid/build.h"
-#include "common/scenario/scenario.h"
+#include "coordinator/cli/commands.h"
+#include "coordinator/cli/input.h"
+#include "coordinator/cli/terminal.h"
 
-#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
-
-int gp_command_flow(int argc, char **argv);
 
 /* Quoted where CSV needs it, and never in a form that a spreadsheet would run as a formula. */
 static void print_name(const char *name)
@@ -70,20 +70,13 @@ static int solve(const gp_feeder *feeder, bool as_metered)
         fprintf(stderr, "%s\n", error.message);
     }
     gp_flow_free(&flow);
-    return is_solved ? 0 : 1;
+    return is_solved ? GP_EXIT_DONE : GP_EXIT_FAILED;
 }
 
 static bool has_extension(const char *path, const char *extension)
 {
     const char *dot = strrchr(path, '.');
     return dot && !strcasecmp(dot, extension);
-}
-
-static void print_faults(gp_faults *faults)
-{
-    for (size_t i = 0; i < faults->line_count; i++)
-        fprintf(stderr, "%s\n", faults->lines[i]);
-    gp_faults_free(faults);
 }
 
 static int solve_model(const char *path, bool as_metered)
@@ -93,41 +86,44 @@ static int solve_model(const char *path, bool as_metered)
                                                        : gp_draft_read_opendss(path, &faults);
     gp_feeder *feeder = gp_draft_finish(&draft, &faults);
 
-    print_faults(&faults);
-    const int status = feeder ? solve(feeder, as_metered) : 2;
+    gp_say_faults(&faults);
+    gp_faults_free(&faults);
+    const int status = feeder ? solve(feeder, as_metered) : GP_EXIT_BAD_INPUT;
     gp_feeder_free(&feeder);
     return status;
 }
 
-static int solve_scenario(const char *path, bool as_metered)
+static int solve_scenario(const char *name, gp_words overrides, bool as_metered)
 {
-    gp_faults faults = { 0 };
-    gp_scenario *scenario = gp_scenario_load(path, &(gp_scenario_options){ 0 }, &faults);
-
-    print_faults(&faults);
-    const int status = scenario ? solve(scenario->feeder, as_metered) : 2;
+    gp_scenario *scenario = gp_open_scenario(name, overrides);
+    const int status = scenario ? solve(scenario->feeder, as_metered) : GP_EXIT_BAD_INPUT;
     gp_scenario_free(&scenario);
     return status;
 }
 
 int gp_command_flow(int argc, char **argv)
 {
-    const char *path = NULL;
-    bool as_metered = false, is_understood = true;
+    gp_words overrides = { 0 };
+    bool as_metered = false;
+    const gp_option options[] = {
+        GP_SET_OPTION(&overrides),
+        { "metered", NULL, "on a three-wire delta, print line-to-line voltages",
+          .flag = &as_metered },
+        { 0 },
+    };
+    const gp_usage usage = {
+        "SCENARIO|CASE.m|MODEL.dss", 1, 1,
+        "Solves one power flow with every base load at its nominal, and prints CSV:\n"
+        "bus,phase,vm_pu,va_deg.",
+        options
+    };
+    const char *path = gp_parse_options(argc, argv, &usage, NULL)[0];
+    const bool is_model = has_extension(path, ".m") || has_extension(path, ".dss");
 
-    for (int i = 1; i < argc; i++) {
-        if (!strcmp(argv[i], "--metered"))
-            as_metered = true;
-        else if (!path && *argv[i] != '-')
-            path = argv[i];
-        else
-            is_understood = false;
-    }
-    if (!path || !is_understood) {
-        fputs("usage: gridparley flow SCENARIO|CASE.m|MODEL.dss [--metered]\n", stderr);
-        return 2;
-    }
-    return has_extension(path, ".m") || has_extension(path, ".dss")
-               ? solve_model(path, as_metered)
-               : solve_scenario(path, as_metered);
+    if (is_model && overrides.count > 0)
+        gp_usage_error(argv[0], "--set changes a scenario, and %s is a feeder model", path);
+    const int status =
+        is_model ? solve_model(path, as_metered) : solve_scenario(path, overrides, as_metered);
+    free(overrides.words);
+    return status;
 }

@@ -77,7 +77,8 @@ gp_scenario *gp_open_scenario(const char *name, gp_words overrides)
 {
     char *path = gp_find_scenario(name);
     gp_faults faults = { 0 };
-    gp_scenario *scenario = path ? gp_load_with_algorithms(path, overrides.words, overrides.count, &faults) : NULL;
+    gp_scenario *scenario =
+        path ? gp_load_with_algorithms(path, overrides.words, overrides.count, &faults) : NULL;
 
     gp_say_faults(&faults);
     gp_faults_free(&faults);

@@ -21,7 +21,8 @@ static void print_help(FILE *stream)
 
     fputs("Usage: gridparley COMMAND [ARGUMENT]...\n\n"
           "Runs schemes for coordinating EV charging on a feeder as separate, authenticated\n"
-          "processes, and logs every exchange.\n\nCommands:\n", stream);
+          "processes, and logs every exchange.\n\nCommands:\n",
+          stream);
     for (size_t i = 0; i < GP_COUNT(COMMANDS); i++)
         fprintf(stream, "  %-10s %s\n", COMMANDS[i].name, COMMANDS[i].about);
     gp_list_examples(&examples);
@@ -48,7 +49,8 @@ static int dispatch(int argc, char **argv)
         names[i] = COMMANDS[i].name;
     }
     const char *nearest = gp_nearest_name(argv[0], names, GP_COUNT(names));
-    gp_say("gridparley: there is no command \"%s\"; try `gridparley %s`", argv[0], nearest ? nearest : "--help");
+    gp_say("gridparley: there is no command \"%s\"; try `gridparley %s`", argv[0],
+           nearest ? nearest : "--help");
     return GP_EXIT_BAD_INPUT;
 }
 

@@ -31,11 +31,13 @@ _Noreturn void gp_usage_error(const char *command, const char *format, ...)
 
 static _Noreturn void print_help(const char *command, const gp_usage *usage)
 {
-    printf("Usage: gridparley %s %s [OPTION]...\n\n%s\n\nOptions:\n", command, usage->operands, usage->about);
+    printf("Usage: gridparley %s %s [OPTION]...\n\n%s\n\nOptions:\n", command, usage->operands,
+           usage->about);
     for (const gp_option *option = usage->options; option->name; option++) {
         if (!option->help)
             continue;
-        const int width = printf("  --%s %s", option->name, option->value_name ? option->value_name : "");
+        const int width =
+            printf("  --%s %s", option->name, option->value_name ? option->value_name : "");
         printf("%*s %s\n", width < HELP_COLUMN ? HELP_COLUMN - width : 0, "", option->help);
     }
     printf("  %-*s %s\n", HELP_COLUMN - 2, "--help", "show this help");
@@ -54,12 +56,14 @@ static void take(const char *command, const gp_option *option, const char *value
         char *end = NULL;
         const long count = strtol(value, &end, 10);
         if (*end || count < 1 || count > 1000000000)
-            gp_usage_error(command, "--%s takes a whole number from 1, not \"%s\"", option->name, value);
+            gp_usage_error(command, "--%s takes a whole number from 1, not \"%s\"", option->name,
+                           value);
         *option->count = (size_t)count;
     }
 }
 
-static _Noreturn void reject(const char *command, const char *word, const char *const *names, size_t count)
+static _Noreturn void reject(const char *command, const char *word, const char *const *names,
+                             size_t count)
 {
     char *name = gp_format("%.*s", (int)strcspn(word, "="), word);
     const char *nearest = gp_nearest_name(name + strspn(name, "-"), names, count);
@@ -76,8 +80,9 @@ char **gp_parse_options(int argc, char **argv, const gp_usage *usage, size_t *op
     size_t count = 0;
 
     for (const gp_option *option = usage->options; option->name && count < MOST_OPTIONS; option++) {
-        known[count + 1] = (struct option){ option->name, option->flag ? no_argument : required_argument, NULL,
-                                            FIRST_CODE + (int)count };
+        known[count + 1] =
+            (struct option){ option->name, option->flag ? no_argument : required_argument, NULL,
+                             FIRST_CODE + (int)count };
         names[count++] = option->name;
     }
     for (int code; (code = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
@@ -94,7 +99,8 @@ char **gp_parse_options(int argc, char **argv, const gp_usage *usage, size_t *op
     if (operands < usage->least_operands)
         gp_usage_error(argv[0], "it needs %s", usage->operands);
     if (operands > usage->most_operands)
-        gp_usage_error(argv[0], "\"%s\" is one word too many", argv[optind + (int)usage->most_operands]);
+        gp_usage_error(argv[0], "\"%s\" is one word too many",
+                       argv[optind + (int)usage->most_operands]);
     if (operand_count)
         *operand_count = operands;
     return argv + optind;

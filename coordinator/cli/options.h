@@ -30,9 +30,12 @@ typedef struct {
 /* Returns the operands, which stay in argv. Ends the process after --help or a usage error. */
 char **gp_parse_options(int argc, char **argv, const gp_usage *usage, size_t *operand_count);
 /* Prints a usage error that points to the command's --help, and ends the process. */
-_Noreturn void gp_usage_error(const char *command, const char *format, ...) __attribute__((format(printf, 2, 3)));
+_Noreturn void gp_usage_error(const char *command, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
 
 #define GP_SET_OPTION(overrides)                                                                   \
-    { "set", "KEY=VALUE", "change a setting: a dotted key and a YAML value", .list = (overrides) }
+    {                                                                                              \
+        "set", "KEY=VALUE", "change a setting: a dotted key and a YAML value", .list = (overrides) \
+    }
 
 #endif

@@ -62,7 +62,8 @@ static bool run_in_process(const gp_cast *cast, gp_host host, gp_error *error)
             gp_virtual_interrupt(network, GP_INTERRUPTED);
         }
     }
-    const bool ok = network && (!gp_virtual_failure(network) || gp_fail(error, GP_NOWHERE, "%s", gp_virtual_failure(network)));
+    const bool ok = network && (!gp_virtual_failure(network) ||
+                                gp_fail(error, GP_NOWHERE, "%s", gp_virtual_failure(network)));
     gp_virtual_free(&network);
     return ok;
 }
@@ -90,7 +91,8 @@ static int conclude(const char *path, bool json)
     return is_complete ? GP_EXIT_DONE : GP_EXIT_FAILED;
 }
 
-static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe_count, const char *path)
+static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe_count,
+                    const char *path)
 {
     gp_progress_bar bar = { 0 };
     const gp_supervisor supervisor = { .progress = show_progress, .context = &bar };
@@ -99,7 +101,10 @@ static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe
     bool ok = gp_workspace_open(&workspace, path, &error);
 
     if (ok) {
-        const gp_host host = { .state_directory = workspace.directory, .database = path, .supervisor = &supervisor, .tell = tell };
+        const gp_host host = { .state_directory = workspace.directory,
+                               .database = path,
+                               .supervisor = &supervisor,
+                               .tell = tell };
         if (troupes && gp_setting_on(cast->briefs[GP_PLANT_NUMBER].settings, "time.pace"))
             gp_say("To watch the links: gridparley status %s --watch", workspace.directory);
         if (troupes)
@@ -109,14 +114,18 @@ static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe
         gp_workspace_close(&workspace);
     }
     gp_progress_clear(&bar);
-    gp_database_abandon(path, ok ? "the recorder did not see the run to its end" : error.message, !ok);
+    gp_database_abandon(path, ok ? "the recorder did not see the run to its end" : error.message,
+                        !ok);
 }
 
 static int run(const gp_scenario *scenario, choices chosen)
 {
     gp_cast *cast = gp_cast_new(scenario, true);
     size_t troupe_count = 0;
-    const gp_troupe *troupes = chosen.in_process ? NULL : gp_cast_pack(cast, (gp_packing){ .sockets = chosen.pack }, &troupe_count);
+    const gp_troupe *troupes =
+        chosen.in_process
+            ? NULL
+            : gp_cast_pack(cast, (gp_packing){ .sockets = chosen.pack }, &troupe_count);
     gp_error error;
     char *path = NULL;
     int status = GP_EXIT_BAD_INPUT;
@@ -142,17 +151,24 @@ int gp_command_run(int argc, char **argv)
     choices chosen = { 0 };
     gp_words overrides = { 0 };
     const gp_option options[] = {
-        { "db", "FILE", "the database to make; by default NAME-DATE-TIME.db", .text = &chosen.database },
+        { "db", "FILE", "the database to make; by default NAME-DATE-TIME.db",
+          .text = &chosen.database },
         GP_SET_OPTION(&overrides),
         { "json", NULL, "print the summary as one JSON object", .flag = &chosen.json },
-        { "in-process", NULL, "run all agents in this process, on a virtual clock", .flag = &chosen.in_process },
-        { "pack", "N", "sockets per process; by default 1, or 500 if there are over 500", .count = &chosen.pack },
+        { "in-process", NULL, "run all agents in this process, on a virtual clock",
+          .flag = &chosen.in_process },
+        { "pack", "N", "sockets per process; by default 1, or 500 if there are over 500",
+          .count = &chosen.pack },
         { 0 },
     };
-    const gp_usage usage = { "SCENARIO", 1, 1,
-                             "Runs a scenario file or a shipped example, each agent in a process of its own, and\n"
-                             "logs it to a new SQLite database.", options };
-    gp_scenario *scenario = gp_open_scenario(gp_parse_options(argc, argv, &usage, NULL)[0], overrides);
+    const gp_usage usage = {
+        "SCENARIO", 1, 1,
+        "Runs a scenario file or a shipped example, each agent in a process of its own, and\n"
+        "logs it to a new SQLite database.",
+        options
+    };
+    gp_scenario *scenario =
+        gp_open_scenario(gp_parse_options(argc, argv, &usage, NULL)[0], overrides);
     const int status = scenario ? run(scenario, chosen) : GP_EXIT_BAD_INPUT;
 
     gp_scenario_free(&scenario);

@@ -49,7 +49,8 @@ void gp_say_faults(const gp_faults *faults)
     for (size_t i = 0; i < faults->line_count; i++)
         gp_say("%s", faults->lines[i]);
     if (faults->error_count + faults->warning_count > faults->line_count)
-        gp_say("... and %zu more", faults->error_count + faults->warning_count - faults->line_count);
+        gp_say("... and %zu more",
+               faults->error_count + faults->warning_count - faults->line_count);
 }
 
 void gp_progress_show(gp_progress_bar *bar, const char *activity, size_t done, size_t total)
@@ -59,8 +60,8 @@ void gp_progress_show(gp_progress_bar *bar, const char *activity, size_t done, s
         return;
 
     const int filled = total && done <= total ? (int)(BAR_WIDTH * done / total) : 0;
-    fprintf(stderr, "\r[%.*s%*s] %s %zu of %zu\033[K", filled, "##############################", BAR_WIDTH - filled, "",
-            activity, done, total);
+    fprintf(stderr, "\r[%.*s%*s] %s %zu of %zu\033[K", filled, "##############################",
+            BAR_WIDTH - filled, "", activity, done, total);
     *bar = (gp_progress_bar){ now_s, true };
 }
 

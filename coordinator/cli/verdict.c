@@ -19,7 +19,8 @@ static void print_feeder(const Gp__Brief *scenario, const json_t *summary)
 {
     const Gp__Settings *settings = scenario->settings;
 
-    gp_print_line(stdout, "  Lowest voltage   %.4f pu at bus %s, %s", NUMBER("v_min_pu"), gp_summary_text(summary, "v_min_bus"),
+    gp_print_line(stdout, "  Lowest voltage   %.4f pu at bus %s, %s", NUMBER("v_min_pu"),
+                  gp_summary_text(summary, "v_min_bus"),
                   gp_clock_label(scenario->clock, NUMBER("v_min_time_s")).text);
     printf("  Voltage limits   %g to %g pu, ", gp_setting_number(settings, "limits.v_min_pu"),
            gp_setting_number(settings, "limits.v_max_pu"));
@@ -43,11 +44,12 @@ static void print_feeder(const Gp__Brief *scenario, const json_t *summary)
 
 static void print_charging(const json_t *summary)
 {
-    const double requested_kwh = NUMBER("energy_requested_kwh"), delivered_kwh = NUMBER("energy_delivered_kwh");
+    const double requested_kwh = NUMBER("energy_requested_kwh"),
+                 delivered_kwh = NUMBER("energy_delivered_kwh");
 
     if (requested_kwh > 0)
-        printf("  Energy           %.1f of %.1f kWh delivered (%.1f %%)\n", delivered_kwh, requested_kwh,
-               100 * delivered_kwh / requested_kwh);
+        printf("  Energy           %.1f of %.1f kWh delivered (%.1f %%)\n", delivered_kwh,
+               requested_kwh, 100 * delivered_kwh / requested_kwh);
     if (!isnan(NUMBER("cost_eur")))
         printf("  Cost             %.2f EUR\n", NUMBER("cost_eur"));
 }
@@ -55,9 +57,11 @@ static void print_charging(const json_t *summary)
 static void print_communication(const json_t *summary)
 {
     if (NUMBER("negotiations") > 0)
-        printf("  Negotiations     %.0f, of %.0f rounds at most and %.0f in all; %s\n", NUMBER("negotiations"),
-               NUMBER("rounds_max"), NUMBER("rounds_total"), NUMBER("converged") > 0 ? "all converged" : "NOT all converged");
-    printf("  Messages         %.0f for control (%.1f kB", NUMBER("messages"), NUMBER("bytes") / 1e3);
+        printf("  Negotiations     %.0f, of %.0f rounds at most and %.0f in all; %s\n",
+               NUMBER("negotiations"), NUMBER("rounds_max"), NUMBER("rounds_total"),
+               NUMBER("converged") > 0 ? "all converged" : "NOT all converged");
+    printf("  Messages         %.0f for control (%.1f kB", NUMBER("messages"),
+           NUMBER("bytes") / 1e3);
     if (NUMBER("retries") + NUMBER("lost") > 0)
         printf(", %.0f retries, %.0f lost", NUMBER("retries"), NUMBER("lost"));
     printf("), %.0f with the plant\n", NUMBER("plant_messages"));
@@ -68,9 +72,10 @@ void gp_print_summary(sqlite3 *database, const json_t *summary, const char *path
     gp_arena arena = { 0 };
     const Gp__Brief *scenario = gp_database_scenario(database, &arena);
 
-    gp_print_line(stdout, "%s: %s, %.0f steps in %.1f s, %.0f agents in %.0f process%s", gp_summary_text(summary, "name"),
-                  gp_summary_text(summary, "status"), NUMBER("steps"), NUMBER("wall_s"), NUMBER("agents"),
-                  NUMBER("processes"), NUMBER("processes") == 1 ? "" : "es");
+    gp_print_line(stdout, "%s: %s, %.0f steps in %.1f s, %.0f agents in %.0f process%s",
+                  gp_summary_text(summary, "name"), gp_summary_text(summary, "status"),
+                  NUMBER("steps"), NUMBER("wall_s"), NUMBER("agents"), NUMBER("processes"),
+                  NUMBER("processes") == 1 ? "" : "es");
     if (scenario && NUMBER("steps") > 0) {
         print_feeder(scenario, summary);
         print_charging(summary);
@@ -84,7 +89,8 @@ void gp_say_warnings(sqlite3 *database, const json_t *summary)
 {
     const json_t *warnings = json_object_get(summary, "warnings");
     gp_arena arena = { 0 };
-    const Gp__Brief *scenario = json_array_size(warnings) ? gp_database_scenario(database, &arena) : NULL;
+    const Gp__Brief *scenario =
+        json_array_size(warnings) ? gp_database_scenario(database, &arena) : NULL;
 
     for (size_t i = 0; scenario && i < json_array_size(warnings); i++) {
         const json_t *warning = json_array_get(warnings, i);
@@ -93,8 +99,10 @@ void gp_say_warnings(sqlite3 *database, const json_t *summary)
 
         if (others > 0)
             snprintf(more, sizeof more, " (and %.0f more in the view `events`)", others);
-        gp_say("warning: %s: %s, %s: %s%s", gp_clock_label(scenario->clock, gp_summary_number(warning, "time_s")).text,
-               gp_summary_text(warning, "agent"), gp_summary_text(warning, "kind"), gp_summary_text(warning, "detail"), more);
+        gp_say("warning: %s: %s, %s: %s%s",
+               gp_clock_label(scenario->clock, gp_summary_number(warning, "time_s")).text,
+               gp_summary_text(warning, "agent"), gp_summary_text(warning, "kind"),
+               gp_summary_text(warning, "detail"), more);
     }
     gp_arena_free(&arena);
 }

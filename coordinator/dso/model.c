@@ -15,8 +15,10 @@ enum { MOST_CORRECTIONS = 4 };
 
 gp_limit *gp_limits_of(const gp_feeder *feeder, const Gp__Settings *settings, size_t *count)
 {
-    return gp_limits_list(feeder, gp_setting_number(settings, "limits.v_min_pu"), gp_setting_number(settings, "limits.v_max_pu"),
-        gp_setting_number_or(settings, "feeder.source.capacity_kva", INFINITY), count);
+    return gp_limits_list(feeder, gp_setting_number(settings, "limits.v_min_pu"),
+                          gp_setting_number(settings, "limits.v_max_pu"),
+                          gp_setting_number_or(settings, "feeder.source.capacity_kva", INFINITY),
+                          count);
 }
 
 gp_model *gp_model_new(const Gp__Brief *brief, gp_error *error)
@@ -76,7 +78,8 @@ static void rescale(gp_model *model, double factor)
     model->flow = gp_flow_new(model->feeder, model->brief->points, model->brief->n_points);
 }
 
-/* Fills the offsets, and returns the largest; INFINITY if the model cannot carry what was metered. */
+/* Fills the offsets, and returns the largest; INFINITY if the model cannot carry what was metered.
+ */
 static double compare(gp_model *model, const Gp__Telemetry *telemetry)
 {
     gp_error error;
@@ -128,7 +131,8 @@ bool gp_model_observe(gp_model *model, const Gp__Telemetry *telemetry)
 
     double mismatch_pu = compare(model, telemetry);
     for (int i = 0; mismatch_pu > MISMATCH_PU && i < MOST_CORRECTIONS; i++) {
-        rescale(model, isfinite(mismatch_pu) ? better_factor(model, telemetry) : model->impedance_factor / 2);
+        rescale(model, isfinite(mismatch_pu) ? better_factor(model, telemetry)
+                                             : model->impedance_factor / 2);
         mismatch_pu = compare(model, telemetry);
     }
     return true;
@@ -149,10 +153,10 @@ bool gp_model_solve(gp_model *model, const double *drawn_kw, const double *gener
     for (size_t i = 0; i < model->limit_count; i++) {
         const gp_limit *limit = &model->limits[i];
         const gp_quantity quantity = limit->quantity;
-        const double value =
-            quantity.kind == GP_VOLTAGE_PU
-                ? vm_pu[quantity.index] + model->error_pu[quantity.index]
-                : gp_flow_value(model->flow, quantity) + (quantity.kind == GP_SOURCE_KVA ? model->error_kva : 0);
+        const double value = quantity.kind == GP_VOLTAGE_PU
+                                 ? vm_pu[quantity.index] + model->error_pu[quantity.index]
+                                 : gp_flow_value(model->flow, quantity) +
+                                       (quantity.kind == GP_SOURCE_KVA ? model->error_kva : 0);
         model->room[i] = limit->is_upper ? limit->bound - value : value - limit->bound;
     }
     return true;
@@ -160,5 +164,6 @@ bool gp_model_solve(gp_model *model, const double *drawn_kw, const double *gener
 
 double gp_limit_margin(const gp_limit *limit)
 {
-    return limit->quantity.kind == GP_VOLTAGE_PU ? MARGIN_PU : MARGIN_SHARE * gp_max(fabs(limit->bound), 1);
+    return limit->quantity.kind == GP_VOLTAGE_PU ? MARGIN_PU
+                                                 : MARGIN_SHARE * gp_max(fabs(limit->bound), 1);
 }

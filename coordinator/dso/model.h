@@ -26,7 +26,8 @@ gp_model *gp_model_new(const Gp__Brief *brief, gp_error *error);
 void gp_model_free(gp_model **model);
 
 /* Takes the base load and taps, and corrects the model until it shows what the meters do: first by
- * one factor on all impedances, then by an offset for what is left. False if the sizes are wrong. */
+ * one factor on all impedances, then by an offset for what is left. False if the sizes are wrong.
+ */
 bool gp_model_observe(gp_model *model, const Gp__Telemetry *telemetry);
 /* Solves for this power at each point and fills `room`. False if the flow does not converge. */
 bool gp_model_solve(gp_model *model, const double *drawn_kw, const double *generated_kw);

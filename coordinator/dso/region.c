@@ -9,7 +9,8 @@
 #include <string.h>
 
 enum { MOST_PASSES = 60, NEW_ROWS_PER_PASS = 8, SAFETY_HALVINGS = 20 };
-/* As shares of a limit's margin: how far it may be missed, and when a solution has stopped moving. */
+/* As shares of a limit's margin: how far it may be missed, and when a solution has stopped moving.
+ */
 static const double MISS_SHARE = 0.01, STILL_SHARE = 0.05;
 /* A cell helps a voltage if it moves it a hundredth as much as the best placed one does, and a flow
  * if it is more than the losses that it changes. */
@@ -23,8 +24,8 @@ typedef struct {
 struct gp_region {
     gp_model *model;
     gp_cells cells;
-    double *aim; /* per limit: the room to keep; -INFINITY if it is excused */
-    double *drawn_kw, *usage; /* per point */
+    double *aim;                /* per limit: the room to keep; -INFINITY if it is excused */
+    double *drawn_kw, *usage;   /* per point */
     bool *has_row, *is_outdone; /* per limit; per node, twice */
     breach *breaches;
 
@@ -70,7 +71,8 @@ void gp_region_free(gp_region **region)
 
 bool gp_region_solve(gp_region *region, const double *cell_kw)
 {
-    memcpy(region->drawn_kw, region->cells.fixed_kw, region->model->brief->n_points * sizeof(double));
+    memcpy(region->drawn_kw, region->cells.fixed_kw,
+           region->model->brief->n_points * sizeof(double));
     for (size_t cell = 0; cell_kw && cell < region->cells.count; cell++)
         region->drawn_kw[region->cells.point[cell]] += cell_kw[cell];
     return gp_model_solve(region->model, region->drawn_kw, region->cells.generated_kw);
@@ -79,7 +81,8 @@ bool gp_region_solve(gp_region *region, const double *cell_kw)
 /* By how many margins the solved model misses its aim at this limit; negative if it has room. */
 static double miss_of(const gp_region *region, size_t limit)
 {
-    return (region->aim[limit] - region->model->room[limit]) / gp_limit_margin(&region->model->limits[limit]);
+    return (region->aim[limit] - region->model->room[limit]) /
+           gp_limit_margin(&region->model->limits[limit]);
 }
 
 static bool solution_holds(const gp_region *region)
@@ -169,7 +172,8 @@ const gp_limit *gp_region_excuse(gp_region *region, double *most_kw)
         if (model->room[i] >= 2 * region->aim[i])
             continue;
         /* Half the room, where that is less than the margin, leaves something to share. */
-        region->aim[i] = miss_of(region, i) > broken ? -INFINITY : gp_min(model->room[i] / 2, model->room[i]);
+        region->aim[i] =
+            miss_of(region, i) > broken ? -INFINITY : gp_min(model->room[i] / 2, model->room[i]);
     }
     return count ? &model->limits[region->breaches[0].limit] : NULL;
 }
@@ -186,7 +190,8 @@ static void add_rows(gp_region *region)
         region->has_row[limit] = true;
         region->row_limit = gp_grow(region->row_limit, r, sizeof(size_t));
         region->row_limit[r] = limit;
-        GP_APPEND(region->rows, region->row_count)->coefficients = GP_NEW(double, region->cells.count);
+        GP_APPEND(region->rows, region->row_count)->coefficients =
+            GP_NEW(double, region->cells.count);
     }
 }
 
@@ -207,7 +212,8 @@ static void linearise(gp_region *region, const double *at_kw, const double *safe
         const double scale = gp_max(sqrt(gp_dot(row->coefficients, row->coefficients, n)), 1e-15);
         for (size_t cell = 0; cell < n; cell++)
             row->coefficients[cell] /= scale;
-        row->bound = gp_max(gp_dot(row->coefficients, at_kw, n) + (model->room[limit] - region->aim[limit]) / scale,
+        row->bound = gp_max(gp_dot(row->coefficients, at_kw, n) +
+                                (model->room[limit] - region->aim[limit]) / scale,
                             gp_dot(row->coefficients, safe_kw, n));
     }
 }
@@ -236,7 +242,8 @@ static void retreat(gp_region *region, const double *safe_kw, double *cell_kw)
     for (int i = 0; i < SAFETY_HALVINGS; i++) {
         memcpy(middle_kw, cell_kw, n * sizeof(double));
         move_halfway(middle_kw, inside_kw, n);
-        memcpy(gp_region_holds(region, middle_kw) ? inside_kw : cell_kw, middle_kw, n * sizeof(double));
+        memcpy(gp_region_holds(region, middle_kw) ? inside_kw : cell_kw, middle_kw,
+               n * sizeof(double));
     }
     memcpy(cell_kw, inside_kw, n * sizeof(double));
     free(inside_kw);
@@ -248,7 +255,8 @@ void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, d
     const size_t n = box.count;
 
     for (size_t r = 0; r < region->row_count; r++)
-        region->rows[r].bound = gp_max(region->rows[r].bound, gp_dot(region->rows[r].coefficients, box.low, n));
+        region->rows[r].bound =
+            gp_max(region->rows[r].bound, gp_dot(region->rows[r].coefficients, box.low, n));
     for (int pass = 0; pass < MOST_PASSES; pass++) {
         gp_project(wanted_kw, box, region->rows, region->row_count, cell_kw);
         const bool solved = gp_region_solve(region, cell_kw);
@@ -274,11 +282,13 @@ static void fill_rows(gp_region *region, const size_t *order, size_t count, cons
     double *slack = GP_NEW(double, region->row_count);
 
     for (size_t r = 0; r < region->row_count; r++)
-        slack[r] = region->rows[r].bound - gp_dot(region->rows[r].coefficients, cell_kw, region->cells.count);
+        slack[r] = region->rows[r].bound -
+                   gp_dot(region->rows[r].coefficients, cell_kw, region->cells.count);
     for (size_t i = 0; i < count; i++) {
         const size_t cell = order[i];
         size_t r = 0;
-        while (r < region->row_count && region->rows[r].coefficients[cell] * least_kw[cell] <= gp_max(slack[r], 0))
+        while (r < region->row_count &&
+               region->rows[r].coefficients[cell] * least_kw[cell] <= gp_max(slack[r], 0))
             r++;
         if (r < region->row_count)
             continue;
@@ -289,8 +299,8 @@ static void fill_rows(gp_region *region, const size_t *order, size_t count, cons
     free(slack);
 }
 
-void gp_region_switch_on(gp_region *region, const size_t *order, size_t count, const double *least_kw,
-                         double *cell_kw)
+void gp_region_switch_on(gp_region *region, const size_t *order, size_t count,
+                         const double *least_kw, double *cell_kw)
 {
     const size_t bytes = region->cells.count * sizeof(double);
     double *safe_kw = gp_copy(cell_kw, 1, bytes);

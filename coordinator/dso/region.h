@@ -32,7 +32,7 @@ bool gp_region_holds(gp_region *region, const double *cell_kw);
 void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, double *cell_kw);
 /* Raises the listed cells from 0 to their `least_kw`, in order, skipping those that do not fit.
  * `cell_kw` must hold, and still does afterwards. */
-void gp_region_switch_on(gp_region *region, const size_t *order, size_t count, const double *least_kw,
-                         double *cell_kw);
+void gp_region_switch_on(gp_region *region, const size_t *order, size_t count,
+                         const double *least_kw, double *cell_kw);
 
 #endif

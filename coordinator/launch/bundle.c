@@ -11,7 +11,8 @@
 enum { BUNDLE_VERSION = 1, SEAL_FIELD = 15 };
 enum { SEAL_BYTES = 16, SEAL_HEAD_BYTES = 2 };
 
-static bool write_part(const char *directory, const char *name, gp_buffer *bytes, mode_t mode, gp_error *error)
+static bool write_part(const char *directory, const char *name, gp_buffer *bytes, mode_t mode,
+                       gp_error *error)
 {
     char *path = gp_format("%s/%s", directory, name);
     const bool ok = gp_file_write(path, bytes->data, bytes->length, mode, error);
@@ -41,7 +42,8 @@ static void pack_briefs(const gp_cast *cast, gp_troupe troupe, gp_buffer *bytes)
     gp_buffer_add(bytes, seal, SEAL_BYTES);
 }
 
-bool gp_bundle_write(const char *directory, const gp_cast *cast, gp_troupe troupe, const gp_contact *contacts, gp_error *error)
+bool gp_bundle_write(const char *directory, const gp_cast *cast, gp_troupe troupe,
+                     const gp_contact *contacts, gp_error *error)
 {
     gp_buffer briefs = { 0 }, secrets = { 0 }, publics = { 0 }, addresses = { 0 };
     gp_names listed = { 0 };
@@ -62,7 +64,8 @@ bool gp_bundle_write(const char *directory, const gp_cast *cast, gp_troupe troup
             gp_names_add(&listed, (*peer)->name);
             gp_agent_list_print(&publics, GP_KEY_LIST, theirs->keys.public_key.text, (*peer)->name);
             if ((*peer)->is_hub)
-                gp_agent_list_print(&addresses, GP_ADDRESS_LIST, theirs->dial_address, (*peer)->name);
+                gp_agent_list_print(&addresses, GP_ADDRESS_LIST, theirs->dial_address,
+                                    (*peer)->name);
         }
     }
 
@@ -97,18 +100,24 @@ static bool read_briefs(gp_bundle *bundle, gp_error *error)
     bool ok = gp_file_read(path, GP_LARGEST_FILE_BYTES, &bytes, error);
 
     if (ok && is_sealed(&bytes))
-        bundle->contents = gp_unpack_trusted(&gp__bundle__descriptor, bytes.data, bytes.length, &bundle->memory);
+        bundle->contents =
+            gp_unpack_trusted(&gp__bundle__descriptor, bytes.data, bytes.length, &bundle->memory);
     if (ok && (!bundle->contents || bundle->contents->n_agents == 0))
-        ok = gp_fail(error, place, "it is damaged, or no bundle's; copy it again from what `gridparley deploy` wrote");
+        ok = gp_fail(
+            error, place,
+            "it is damaged, or no bundle's; copy it again from what `gridparley deploy` wrote");
     else if (ok && bundle->contents->version > BUNDLE_VERSION)
-        ok = gp_fail(error, place, "its format is version %u, and this gridparley knows only %d; upgrade gridparley",
-                     bundle->contents->version, BUNDLE_VERSION);
+        ok = gp_fail(
+            error, place,
+            "its format is version %u, and this gridparley knows only %d; upgrade gridparley",
+            bundle->contents->version, BUNDLE_VERSION);
     gp_buffer_free(&bytes);
     free(path);
     return ok;
 }
 
-static bool read_list(const gp_bundle *bundle, const char *name, gp_list_kind kind, gp_agent_list *list, gp_error *error)
+static bool read_list(const gp_bundle *bundle, const char *name, gp_list_kind kind,
+                      gp_agent_list *list, gp_error *error)
 {
     char *path = gp_format("%s/%s", bundle->directory, name);
     const bool ok = gp_agent_list_read(list, kind, path, error);
@@ -118,12 +127,14 @@ static bool read_list(const gp_bundle *bundle, const char *name, gp_list_kind ki
 
 static bool read_secrets(gp_bundle *bundle, const char *secret_path, gp_error *error)
 {
-    char *path = secret_path ? gp_strdup(secret_path) : gp_format("%s/secret.keys", bundle->directory);
+    char *path =
+        secret_path ? gp_strdup(secret_path) : gp_format("%s/secret.keys", bundle->directory);
     struct stat status;
     bool ok;
 
     if (stat(path, &status) == 0 && (status.st_mode & S_IRWXO))
-        ok = gp_fail(error, (gp_place){ path, 0 }, "anyone may read it (mode %04o); run chmod 600 on it", status.st_mode & 0777);
+        ok = gp_fail(error, (gp_place){ path, 0 },
+                     "anyone may read it (mode %04o); run chmod 600 on it", status.st_mode & 0777);
     else
         ok = gp_agent_list_read(&bundle->secret_keys, GP_KEY_LIST, path, error);
     free(path);

@@ -12,11 +12,12 @@
 
 /* What is known of each agent's keys and whereabouts, by number. */
 typedef struct {
-    gp_key_pair keys; /* the secret is "" if its owner keeps it */
+    gp_key_pair keys;                          /* the secret is "" if its owner keeps it */
     const char *listen_address, *dial_address; /* NULL unless it is a hub */
 } gp_contact;
 
-bool gp_bundle_write(const char *directory, const gp_cast *cast, gp_troupe troupe, const gp_contact *contacts, gp_error *error);
+bool gp_bundle_write(const char *directory, const gp_cast *cast, gp_troupe troupe,
+                     const gp_contact *contacts, gp_error *error);
 
 typedef struct {
     char *directory;

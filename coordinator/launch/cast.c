@@ -26,7 +26,8 @@ static unsigned roles_needed(const gp_control *control)
     for (int layer = 0; layer < GP_LAYER_COUNT; layer++) {
         const gp_algorithm *algorithm = control->layers[layer];
         if (algorithm)
-            roles |= (algorithm->dso ? GP_FOR(DSO) : 0) | (algorithm->microgrid ? GP_FOR(MICROGRID) : 0) |
+            roles |= (algorithm->dso ? GP_FOR(DSO) : 0) |
+                     (algorithm->microgrid ? GP_FOR(MICROGRID) : 0) |
                      (algorithm->aggregator ? GP_FOR(AGGREGATOR) : 0);
     }
     return roles;
@@ -46,7 +47,8 @@ static Gp__Settings *settings_for_role(casting *c, Gp__Role role)
     chosen->entries = GP_ARENA_NEW(&c->cast->memory, Gp__Setting *, all->n_entries);
     for (size_t i = 0; i < all->n_entries; i++) {
         const gp_setting_spec *spec = gp_scenario_spec(c->scenario, all->entries[i]->key);
-        if (role == GP__ROLE__ROLE_RECORDER || (spec && (spec->audience >> role & 1) && !is_private(spec)))
+        if (role == GP__ROLE__ROLE_RECORDER ||
+            (spec && (spec->audience >> role & 1) && !is_private(spec)))
             chosen->entries[chosen->n_entries++] = all->entries[i];
     }
     return chosen;
@@ -116,13 +118,17 @@ static void add_agents(casting *c)
         add_agent(c, "dso", GP__ROLE__ROLE_DSO);
     for (size_t i = 0; roles & GP_FOR(MICROGRID) && i < scenario->microgrids.count; i++)
         add_agent(c, scenario->microgrids.names[i], GP__ROLE__ROLE_MICROGRID);
-    for (size_t i = 0; roles & GP_FOR(AGGREGATOR) && i < scenario->aggregators.count && !(has_builder && i > 0); i++)
-        add_agent(c, has_builder ? BUILDER_NAME : scenario->aggregators.names[i], GP__ROLE__ROLE_AGGREGATOR);
+    for (size_t i = 0;
+         roles & GP_FOR(AGGREGATOR) && i < scenario->aggregators.count && !(has_builder && i > 0);
+         i++)
+        add_agent(c, has_builder ? BUILDER_NAME : scenario->aggregators.names[i],
+                  GP__ROLE__ROLE_AGGREGATOR);
 
     c->first_socket = c->cast->count;
     c->sockets = GP_ARENA_NEW(&c->cast->memory, Gp__Socket *, scenario->socket_count);
     for (size_t i = 0; i < scenario->socket_count; i++) {
-        c->sockets[i] = gp_arena_copy(&c->cast->memory, scenario->sockets[i], 1, sizeof(Gp__Socket));
+        c->sockets[i] =
+            gp_arena_copy(&c->cast->memory, scenario->sockets[i], 1, sizeof(Gp__Socket));
         if (has_builder)
             c->sockets[i]->aggregator = (char *)BUILDER_NAME;
         add_agent(c, c->sockets[i]->name, GP__ROLE__ROLE_SOCKET);
@@ -204,7 +210,8 @@ static void sum_sockets(casting *c, size_t number)
 static void place_sockets(casting *c, const gp_feeder *dso_feeder)
 {
     const gp_control *control = &c->cast->control;
-    const bool is_controlled = control->layers[GP_PLAN_LAYER] || control->layers[GP_REGULATOR_LAYER];
+    const bool is_controlled =
+        control->layers[GP_PLAN_LAYER] || control->layers[GP_REGULATOR_LAYER];
     double *fallback_kw = is_controlled ? gp_fallback_limits_kw(c->scenario, dso_feeder) : NULL;
 
     for (size_t i = 0; i < c->scenario->socket_count; i++) {
@@ -225,7 +232,8 @@ static void give_feeder(casting *c, Gp__Brief *brief, const gp_feeder *feeder)
     gp_buffer bytes = { 0 };
 
     gp_feeder_encode(feeder, &bytes);
-    brief->feeder = (ProtobufCBinaryData){ bytes.length, gp_arena_copy(&c->cast->memory, bytes.data, bytes.length, 1) };
+    brief->feeder = (ProtobufCBinaryData){ bytes.length, gp_arena_copy(&c->cast->memory, bytes.data,
+                                                                       bytes.length, 1) };
     brief->points = c->scenario->points;
     brief->n_points = c->scenario->point_count;
     gp_buffer_free(&bytes);
@@ -234,7 +242,8 @@ static void give_feeder(casting *c, Gp__Brief *brief, const gp_feeder *feeder)
 static void give_data(casting *c, Gp__Brief *brief, const gp_feeder *dso_feeder)
 {
     const gp_scenario *scenario = c->scenario;
-    const bool knows_all = brief->role == GP__ROLE__ROLE_PLANT || brief->role == GP__ROLE__ROLE_RECORDER;
+    const bool knows_all =
+        brief->role == GP__ROLE__ROLE_PLANT || brief->role == GP__ROLE__ROLE_RECORDER;
 
     if (knows_all || brief->role == GP__ROLE__ROLE_DSO)
         give_feeder(c, brief, knows_all ? scenario->feeder : dso_feeder);
@@ -269,9 +278,11 @@ static void give_sockets_their_events(casting *c)
 
 gp_cast *gp_cast_new(const gp_scenario *scenario, bool has_launcher)
 {
-    const size_t most = GP_FIRST_PARTY + 1 + scenario->microgrids.count + scenario->aggregators.count + scenario->socket_count;
+    const size_t most = GP_FIRST_PARTY + 1 + scenario->microgrids.count +
+                        scenario->aggregators.count + scenario->socket_count;
     const double error_pct = gp_setting_number_or(scenario->settings, "feeder.model_error_pct", 0);
-    gp_feeder *wrong_feeder = error_pct != 0 ? gp_feeder_scaled(scenario->feeder, 1 + error_pct / 100) : NULL;
+    gp_feeder *wrong_feeder =
+        error_pct != 0 ? gp_feeder_scaled(scenario->feeder, 1 + error_pct / 100) : NULL;
     const gp_feeder *dso_feeder = wrong_feeder ? wrong_feeder : scenario->feeder;
     gp_cast *cast = GP_NEW(gp_cast, 1);
     casting c = { .scenario = scenario,

@@ -7,7 +7,13 @@
 #define GP_OPERATOR_NAME "operator"
 
 /* Agents are numbered: these four, then any dso, microgrids, aggregators and sockets. */
-enum { GP_PLANT_NUMBER, GP_RECORDER_NUMBER, GP_OPERATOR_NUMBER, GP_LAUNCHER_NUMBER, GP_FIRST_PARTY };
+enum {
+    GP_PLANT_NUMBER,
+    GP_RECORDER_NUMBER,
+    GP_OPERATOR_NUMBER,
+    GP_LAUNCHER_NUMBER,
+    GP_FIRST_PARTY
+};
 
 typedef struct {
     gp_control control;

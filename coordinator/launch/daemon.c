@@ -45,9 +45,10 @@ static bool has_descriptors(const Gp__Bundle *contents, gp_error *error)
 
     for (size_t i = 0; i < contents->n_agents; i++)
         needed += gp_descriptors_needed(contents->agents[i]);
-    return needed <= allowed ||
-           gp_fail(error, GP_NOWHERE, "%s needs %zu open files, and may have %zu; raise the hard limit (ulimit -Hn, or LimitNOFILE in its unit)",
-                   contents->agents[0]->name, needed, allowed);
+    return needed <= allowed || gp_fail(error, GP_NOWHERE,
+                                        "%s needs %zu open files, and may have %zu; raise the hard "
+                                        "limit (ulimit -Hn, or LimitNOFILE in its unit)",
+                                        contents->agents[0]->name, needed, allowed);
 }
 
 static void pulse(void *context)
@@ -130,7 +131,8 @@ static void reread_keys(gp_daemon *daemon)
 
     if (stat(daemon->keys_path, &status) != 0 ||
         (status.st_ino == known->st_ino && status.st_size == known->st_size &&
-         status.st_mtim.tv_sec == known->st_mtim.tv_sec && status.st_mtim.tv_nsec == known->st_mtim.tv_nsec))
+         status.st_mtim.tv_sec == known->st_mtim.tv_sec &&
+         status.st_mtim.tv_nsec == known->st_mtim.tv_nsec))
         return;
     daemon->keys_status = status;
     if (!gp_agent_list_read(&keys, GP_KEY_LIST, daemon->keys_path, &error)) {

@@ -8,9 +8,9 @@
 typedef struct gp_daemon gp_daemon;
 
 typedef struct {
-    gp_host host;         /* but for its control, which the bundle gives */
-    bool explains_links;  /* through host.tell, when they do not come up */
-    void (*pulse)(void);  /* called about once a second for as long as it is well; may be NULL */
+    gp_host host;        /* but for its control, which the bundle gives */
+    bool explains_links; /* through host.tell, when they do not come up */
+    void (*pulse)(void); /* called about once a second for as long as it is well; may be NULL */
 } gp_daemon_setup;
 
 /* Borrows the bundle. NULL on failure. */

@@ -25,7 +25,8 @@ static void find_ratings(study *s)
 
     for (size_t i = 0; i < s->scenario->device_count; i++) {
         const Gp__Device *device = s->scenario->devices[i];
-        const double least_kw = device->kind == GP__DEVICE__KIND__SHIFTABLE ? device->max_kw : min_kw;
+        const double least_kw =
+            device->kind == GP__DEVICE__KIND__SHIFTABLE ? device->max_kw : min_kw;
         if (device->kind == GP__DEVICE__KIND__GENERATOR)
             continue;
         s->rating_kw[device->socket] = gp_max(s->rating_kw[device->socket], device->max_kw);
@@ -40,13 +41,15 @@ static void set_share(study *s, double share)
     memset(s->point_kw, 0, scenario->point_count * sizeof(double));
     for (size_t socket = 0; socket < scenario->socket_count; socket++) {
         /* Multiples of the golden ratio spread the lucky chargers evenly through the list. */
-        const double lot = fmod(0.5 + 0.6180339887498949 * socket, 1);
+        const double lot = fmod(0.5 + 0.6180339887498949 * (double)socket, 1);
         const double least_kw = s->least_kw[socket], wanted_kw = share * s->rating_kw[socket];
 
         s->fallback_kw[socket] = wanted_kw;
         if (wanted_kw < least_kw)
-            s->fallback_kw[socket] = lot * gp_min(least_kw, s->rating_kw[socket]) < wanted_kw ? least_kw : 0;
-        s->point_kw[scenario->sockets[socket]->point] += gp_min(s->fallback_kw[socket], s->rating_kw[socket]);
+            s->fallback_kw[socket] =
+                lot * gp_min(least_kw, s->rating_kw[socket]) < wanted_kw ? least_kw : 0;
+        s->point_kw[scenario->sockets[socket]->point] +=
+            gp_min(s->fallback_kw[socket], s->rating_kw[socket]);
     }
     for (size_t point = 0; point < scenario->point_count; point++)
         s->point_kvar[point] = s->kvar_per_kw * s->point_kw[point];

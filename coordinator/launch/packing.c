@@ -16,7 +16,8 @@ static bool *find_victims(const gp_cast *cast)
         const Gp__Event *event = plant->events[e];
         for (size_t a = 0; a < event->n_agents; a++) {
             const int number = gp_names_find(&cast->names, event->agents[a]);
-            if (number >= 0 && (event->kind == GP__EVENT__KIND__KILL || event->kind == GP__EVENT__KIND__FREEZE))
+            if (number >= 0 &&
+                (event->kind == GP__EVENT__KIND__KILL || event->kind == GP__EVENT__KIND__FREEZE))
                 is_victim[number] = true;
         }
     }
@@ -47,9 +48,12 @@ gp_troupe *gp_cast_pack(gp_cast *cast, gp_packing packing, size_t *count)
     bool *is_victim = find_victims(cast);
 
     if (packing.sockets == 0)
-        packing.sockets = count_role(cast, GP__ROLE__ROLE_SOCKET) > MOST_LONE_SOCKETS ? PACKED_SOCKETS : 1;
+        packing.sockets =
+            count_role(cast, GP__ROLE__ROLE_SOCKET) > MOST_LONE_SOCKETS ? PACKED_SOCKETS : 1;
     if (packing.microgrids == 0)
-        packing.microgrids = count_role(cast, GP__ROLE__ROLE_MICROGRID) > MOST_LONE_MICROGRIDS ? PACKED_MICROGRIDS : 1;
+        packing.microgrids = count_role(cast, GP__ROLE__ROLE_MICROGRID) > MOST_LONE_MICROGRIDS
+                                 ? PACKED_MICROGRIDS
+                                 : 1;
     for (uint32_t number = 0; number < cast->count; number++)
         order[number] = number;
     if (packing.place)
@@ -58,8 +62,9 @@ gp_troupe *gp_cast_pack(gp_cast *cast, gp_packing packing, size_t *count)
     *count = 0;
     for (uint32_t *next = order; next < order + cast->count; next++) {
         const Gp__Role role = cast->briefs[*next].role;
-        const size_t most = role == GP__ROLE__ROLE_SOCKET ? packing.sockets
-                            : role == GP__ROLE__ROLE_MICROGRID ? packing.microgrids : 1;
+        const size_t most = role == GP__ROLE__ROLE_SOCKET      ? packing.sockets
+                            : role == GP__ROLE__ROLE_MICROGRID ? packing.microgrids
+                                                               : 1;
         const bool joins = open && open->count < most && cast->briefs[next[-1]].role == role &&
                            !is_victim[*next] && !is_victim[next[-1]] &&
                            (!packing.place || packing.place[*next] == packing.place[next[-1]]);

@@ -52,17 +52,21 @@ bool gp_troupes_fit(const gp_cast *cast, const gp_troupe *troupes, size_t count,
             needed += gp_descriptors_needed(&cast->briefs[troupe->numbers[i]]);
         if (needed > allowed)
             return gp_fail(error, GP_NOWHERE,
-                           "%s needs %zu open files, and the hard limit is %zu; raise it (ulimit -Hn %zu, as root or in "
-                           "limits.conf), or use --in-process", cast->briefs[troupe->numbers[0]].name, needed, allowed, needed);
+                           "%s needs %zu open files, and the hard limit is %zu; raise it (ulimit "
+                           "-Hn %zu, as root or in "
+                           "limits.conf), or use --in-process",
+                           cast->briefs[troupe->numbers[0]].name, needed, allowed, needed);
     }
     return true;
 }
 
 static bool listen_for(launch *self, size_t number, gp_contact *contact)
 {
-    struct sockaddr_in address = { .sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK) };
+    struct sockaddr_in address = { .sin_family = AF_INET,
+                                   .sin_addr.s_addr = htonl(INADDR_LOOPBACK) };
     socklen_t size = sizeof address;
-    const int fd = self->listeners[number] = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    const int fd = self->listeners[number] =
+        socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 
     if (fd < 0 || bind(fd, (struct sockaddr *)&address, size) != 0 || listen(fd, INT_MAX) != 0 ||
         getsockname(fd, (struct sockaddr *)&address, &size) != 0)
@@ -76,7 +80,8 @@ static char *bundle_path(launch *self, uint32_t number)
 {
     if (number == GP_OPERATOR_NUMBER)
         return gp_format("%s/" GP_OPERATOR_NAME, self->workspace->directory);
-    return gp_format("%s/%s-%u", self->workspace->directory, gp_role_name(self->cast->briefs[number].role), number);
+    return gp_format("%s/%s-%u", self->workspace->directory,
+                     gp_role_name(self->cast->briefs[number].role), number);
 }
 
 static bool write_bundle(launch *self, gp_troupe troupe, const gp_contact *contacts)
@@ -93,7 +98,8 @@ static bool prepare(launch *self)
     gp_contact *contacts = GP_ARENA_NEW(&self->memory, gp_contact, cast->count);
     uint32_t operators[] = { GP_OPERATOR_NUMBER, GP_LAUNCHER_NUMBER };
     bool ok = readlink("/proc/self/exe", self->program, sizeof self->program - 1) > 0 ||
-              gp_fail(self->failure, GP_NOWHERE, "cannot find its own program in /proc: %s", strerror(errno));
+              gp_fail(self->failure, GP_NOWHERE, "cannot find its own program in /proc: %s",
+                      strerror(errno));
 
     for (size_t number = 0; ok && number < cast->count; number++) {
         contacts[number].keys = gp_key_pair_new();
@@ -140,8 +146,14 @@ static const char *name_of(const launch *self, const process *p)
 static void spawn(launch *self, process *p)
 {
     char *bundle = bundle_path(self, p->troupe.numbers[0]);
-    char *arguments[] = { self->program, "agent", bundle, "--state", self->workspace->directory,
-                          "--launched-for", (char *)self->host.database, NULL };
+    char *arguments[] = { self->program,
+                          "agent",
+                          bundle,
+                          "--state",
+                          self->workspace->directory,
+                          "--launched-for",
+                          (char *)self->host.database,
+                          NULL };
     posix_spawn_file_actions_t actions;
     posix_spawnattr_t attributes;
 
@@ -160,7 +172,8 @@ static void spawn(launch *self, process *p)
     const int cause = posix_spawn(&p->id, self->program, &actions, &attributes, arguments, environ);
     if (cause != 0) {
         p->id = 0;
-        fail_run(self, "cannot start %s: %s; put more sockets in each process with --pack", name_of(self, p), strerror(cause));
+        fail_run(self, "cannot start %s: %s; put more sockets in each process with --pack",
+                 name_of(self, p), strerror(cause));
     }
     self->running += cause == 0;
     posix_spawnattr_destroy(&attributes);
@@ -171,7 +184,8 @@ static void spawn(launch *self, process *p)
 static void on_plant_exit(launch *self, int status)
 {
     if (WIFSIGNALED(status))
-        fail_run(self, "the plant was lost: its process ended on signal %d (%s)", WTERMSIG(status), strsignal(WTERMSIG(status)));
+        fail_run(self, "the plant was lost: its process ended on signal %d (%s)", WTERMSIG(status),
+                 strsignal(WTERMSIG(status)));
     self->is_stopping = true;
     self->give_up_s = fmin(self->give_up_s, gp_monotonic_s() + GRACE_S);
     for (process *p = self->processes; p < self->processes + self->count; p++)
@@ -191,7 +205,8 @@ static void on_exit_of(launch *self, process *p, int status)
     if (WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL)
         spawn(self, p); /* killed from outside: restart it, as systemd would */
     else if (WIFSIGNALED(status))
-        fail_run(self, "%s crashed on signal %d (%s)", name_of(self, p), WTERMSIG(status), strsignal(WTERMSIG(status)));
+        fail_run(self, "%s crashed on signal %d (%s)", name_of(self, p), WTERMSIG(status),
+                 strsignal(WTERMSIG(status)));
     else if (WEXITSTATUS(status) == 2 || (!self->has_begun && WEXITSTATUS(status) != 0))
         fail_run(self, "%s could not start", name_of(self, p));
 }
@@ -235,7 +250,8 @@ static void revive(launch *self, process *p)
         spawn(self, p);
 }
 
-static void apply(launch *self, char *const *names, size_t count, void (*action)(launch *, process *))
+static void apply(launch *self, char *const *names, size_t count,
+                  void (*action)(launch *, process *))
 {
     for (size_t i = 0; i < count; i++) {
         const int number = gp_names_find(&self->cast->names, names[i]);
@@ -273,11 +289,16 @@ static void supervise(launch *self, gp_daemon *seat)
         fail_run(self, GP_INTERRUPTED);
 }
 
-bool gp_run_processes(const gp_cast *cast, const gp_troupe *troupes, size_t count, const gp_workspace *workspace,
-                      gp_host host, gp_error *error)
+bool gp_run_processes(const gp_cast *cast, const gp_troupe *troupes, size_t count,
+                      const gp_workspace *workspace, gp_host host, gp_error *error)
 {
-    launch self = { .cast = cast, .workspace = workspace, .host = host, .callers_supervisor = host.supervisor,
-                    .count = count, .give_up_s = INFINITY, .failure = error };
+    launch self = { .cast = cast,
+                    .workspace = workspace,
+                    .host = host,
+                    .callers_supervisor = host.supervisor,
+                    .count = count,
+                    .give_up_s = INFINITY,
+                    .failure = error };
     const gp_supervisor supervisor = { disturb, progress, &self };
 
     self.host.supervisor = &supervisor;
@@ -292,7 +313,8 @@ bool gp_run_processes(const gp_cast *cast, const gp_troupe *troupes, size_t coun
 
     char *own_path = bundle_path(&self, GP_LAUNCHER_NUMBER);
     gp_bundle *own = prepare(&self) ? gp_bundle_read(own_path, NULL, error) : NULL;
-    gp_daemon *seat = own ? gp_daemon_new(own, (gp_daemon_setup){ .host = self.host }, error) : NULL;
+    gp_daemon *seat =
+        own ? gp_daemon_new(own, (gp_daemon_setup){ .host = self.host }, error) : NULL;
     if (seat)
         supervise(&self, seat);
 

@@ -12,7 +12,7 @@ bool gp_troupes_fit(const gp_cast *cast, const gp_troupe *troupes, size_t count,
 /* Returns when the plant and its agents have ended; close the workspace to be sure of stragglers.
  * Uses the host's database, tell, and its supervisor's `progress`. False if it knows better than
  * the database why the run failed. */
-bool gp_run_processes(const gp_cast *cast, const gp_troupe *troupes, size_t count, const gp_workspace *workspace,
-                      gp_host host, gp_error *error);
+bool gp_run_processes(const gp_cast *cast, const gp_troupe *troupes, size_t count,
+                      const gp_workspace *workspace, gp_host host, gp_error *error);
 
 #endif

@@ -48,5 +48,6 @@ bool gp_service_is_healthy(void)
 {
     const char *path = getenv(HEALTH_FILE_VARIABLE);
     struct stat status;
-    return path && stat(path, &status) == 0 && gp_unix_s() - (double)status.st_mtime < HEALTHY_FOR_S;
+    return path && stat(path, &status) == 0 &&
+           gp_unix_s() - (double)status.st_mtime < HEALTHY_FOR_S;
 }

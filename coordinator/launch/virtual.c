@@ -170,7 +170,8 @@ static void find_routes(gp_virtual *network)
 {
     for (uint32_t number = 0; number < network->cast->count; number++) {
         seat *spoke = &network->seats[number];
-        for (int peer = 0; peer < (int)spoke->brief->n_peers && spoke->brief->peers[peer]->is_hub; peer++) {
+        for (int peer = 0; peer < (int)spoke->brief->n_peers && spoke->brief->peers[peer]->is_hub;
+             peer++) {
             seat *hub = &network->seats[spoke->brief->peers[peer]->number];
             const int back = gp_brief_spoke(hub->brief, number);
             spoke->routes[peer] = (route){ hub->brief->number, back };
@@ -277,7 +278,8 @@ static void stop_everyone(gp_virtual *network)
 
 bool gp_virtual_turn(gp_virtual *network)
 {
-    const seat *plant = &network->seats[GP_PLANT_NUMBER], *recorder = &network->seats[GP_RECORDER_NUMBER];
+    const seat *plant = &network->seats[GP_PLANT_NUMBER],
+               *recorder = &network->seats[GP_RECORDER_NUMBER];
 
     if (deliver_next(network))
         return true;
@@ -285,7 +287,8 @@ bool gp_virtual_turn(gp_virtual *network)
         stop_everyone(network);
         return true;
     }
-    const bool is_over = plant->agent ? !is_present(plant) : !is_present(recorder) || recorder->is_frozen;
+    const bool is_over =
+        plant->agent ? !is_present(plant) : !is_present(recorder) || recorder->is_frozen;
     return !is_over && ring_next(network);
 }
 
@@ -313,7 +316,9 @@ void gp_virtual_restart(gp_virtual *network, uint32_t number)
     }
 }
 
-void gp_virtual_inject(gp_virtual *network, uint32_t number, int peer, const void *bytes, size_t length)
+void gp_virtual_inject(gp_virtual *network, uint32_t number, int peer, const void *bytes,
+                       size_t length)
 {
-    enqueue(&network->writing, (label){ { number, peer }, network->seats[number].starts, (uint32_t)length }, bytes);
+    enqueue(&network->writing,
+            (label){ { number, peer }, network->seats[number].starts, (uint32_t)length }, bytes);
 }

@@ -22,6 +22,7 @@ const char *gp_virtual_failure(const gp_virtual *network);
 
 /* For tests: restarts an agent, or hands it bytes as if from one of its peers, between turns. */
 void gp_virtual_restart(gp_virtual *network, uint32_t number);
-void gp_virtual_inject(gp_virtual *network, uint32_t number, int peer, const void *bytes, size_t length);
+void gp_virtual_inject(gp_virtual *network, uint32_t number, int peer, const void *bytes,
+                       size_t length);
 
 #endif

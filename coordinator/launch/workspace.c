@@ -15,7 +15,8 @@
 enum { GRACE_MS = 8000 };
 
 /* Every process of the run inherits the write end of `mourning`, so it closes with the last. */
-static _Noreturn void be_janitor(const char *directory, const char *database, int lifeline, int mourning)
+static _Noreturn void be_janitor(const char *directory, const char *database, int lifeline,
+                                 int mourning)
 {
     struct pollfd last_process = { .fd = mourning, .events = POLLIN };
     char byte;
@@ -42,10 +43,15 @@ bool gp_workspace_open(gp_workspace *workspace, const char *database, gp_error *
     const char *temporary = getenv("TMPDIR");
     int lifeline[2] = { -1, -1 }, mourning[2] = { -1, -1 };
 
-    *workspace = (gp_workspace){ .directory = gp_format("%s/gridparley-XXXXXX", temporary && *temporary ? temporary : "/tmp"),
-                                 .lifeline = -1, .mourning = -1 };
+    *workspace =
+        (gp_workspace){ .directory = gp_format("%s/gridparley-XXXXXX",
+                                               temporary && *temporary ? temporary : "/tmp"),
+                        .lifeline = -1,
+                        .mourning = -1 };
     if (!mkdtemp(workspace->directory)) {
-        gp_fail(error, (gp_place){ workspace->directory, 0 }, "cannot make a directory for the run: %s; set TMPDIR to a writable one", strerror(errno));
+        gp_fail(error, (gp_place){ workspace->directory, 0 },
+                "cannot make a directory for the run: %s; set TMPDIR to a writable one",
+                strerror(errno));
         free(workspace->directory);
         return false;
     }
