@@ -33,7 +33,7 @@ static bool is_disobedient(const socket_agent *self)
 
 static void actuate(socket_agent *self, double limit_kw)
 {
-    const gp_socket *shared = &self->shared;
+    gp_socket *shared = &self->shared;
     Gp__Actuation actuation = GP__ACTUATION__INIT;
 
     self->limit_kw = limit_kw;
@@ -45,7 +45,8 @@ static void actuate(socket_agent *self, double limit_kw)
     actuation.until_s =
         (gp_post_step(shared->post) + GP_LEASE_STEPS) * shared->brief->clock->step_s;
     actuation.fallback_kw = shared->brief->fallback_kw;
-    actuation.has_news = shared->has_news;
+    actuation.has_news = shared->has_news || actuation.setpoint_kw < shared->counted_on_kw;
+    shared->setpoint_kw = actuation.setpoint_kw;
     gp_post_reply(shared->post, self->agent->plant, 0, &actuation.base);
 }
 

@@ -127,3 +127,14 @@ void *gp_unpack(const ProtobufCMessageDescriptor *type, const void *bytes, size_
     ProtobufCMessage *message = gp_unpack_trusted(type, bytes, length, arena);
     return message && is_sound(message) ? message : NULL;
 }
+
+void *gp_clone(const ProtobufCMessage *message, gp_arena *arena)
+{
+    gp_buffer bytes = { 0 };
+
+    gp_pack(message, &bytes);
+    void *copy =
+        gp_unpack_trusted(message->descriptor, gp_buffer_text(&bytes), bytes.length, arena);
+    gp_buffer_free(&bytes);
+    return copy;
+}

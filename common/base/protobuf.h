@@ -21,5 +21,7 @@ void *gp_unpack(const ProtobufCMessageDescriptor *type, const void *bytes, size_
 /* The same for our own bytes, whose numbers may be infinite. */
 void *gp_unpack_trusted(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
                         gp_arena *arena);
+/* A deep copy in the arena. */
+void *gp_clone(const ProtobufCMessage *message, gp_arena *arena);
 
 #endif

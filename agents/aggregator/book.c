@@ -1,0 +1,451 @@
+#include "agents/aggregator/book.h"
+
+#include "common/base/course.h"
+#include "common/base/numbers.h"
+#include "common/base/protobuf.h"
+#include "common/base/series.h"
+#include "common/scenario/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+static const double SAME_KW = 1e-9, SAME_KWH = 1e-6;
+static const double LARGEST_KW = 1e9, LARGEST_KWH = 1e12;
+
+typedef struct {
+    gp_entry shown;
+    Gp__Course course;
+    uint32_t known_step; /* at whose start the energies hold */
+} line;
+
+/* One socket's share of the book. */
+typedef struct {
+    line *lines; /* in rising order of number */
+    size_t line_count;
+    gp_arena devices; /* what the lines point to */
+
+    Gp__Report *unread; /* the newest report, until a gathering enters it */
+    gp_arena unread_memory;
+    uint32_t unread_step;
+    uint64_t report_seq;
+    int64_t answered_step; /* of the latest Notice that it answered */
+    bool owes_report;
+
+    uint32_t version;
+    bool is_changed, owes_ack;
+} page;
+
+struct gp_book {
+    gp_hub *hub;
+    gp_book_reader reader;
+    double step_hours;
+    page *pages; /* per peer */
+    line **index;
+    size_t line_count;
+    gp_wait *reports, *acks;
+    bool has_gathered, has_changed, needs_index;
+};
+
+static uint32_t present_step(const gp_book *book)
+{
+    return gp_post_step(book->hub->post);
+}
+
+static bool is_socket(const gp_book *book, size_t peer)
+{
+    return gp_brief_is_spoke(book->hub->brief, peer, GP__ROLE__ROLE_SOCKET);
+}
+
+static void forget_course(line *entry)
+{
+    free(entry->course.until_step);
+    free(entry->course.kw);
+    gp__course__init(&entry->course);
+}
+
+static void carry_forward(const gp_book *book, line *entry)
+{
+    const Gp__Device *device = entry->shown.device;
+    const double step_s = book->hub->brief->clock->step_s;
+    const uint32_t step = present_step(book);
+
+    if (entry->shown.first_step < step)
+        entry->shown.first_step = step;
+    if (entry->known_step >= step || device->kind == GP__DEVICE__KIND__GENERATOR)
+        return;
+    const double drawn_kwh =
+        book->step_hours * gp_course_kw_steps(&entry->course, entry->known_step, step);
+    entry->shown.needed_kwh -= drawn_kwh;
+    if (entry->shown.needed_kwh < SAME_KWH / 1e3)
+        entry->shown.needed_kwh = 0;
+    entry->shown.stored_kwh += drawn_kwh;
+    if (device->driving_kw)
+        entry->shown.stored_kwh -=
+            gp_series_mean(device->driving_kw, entry->known_step * step_s, step * step_s) *
+            book->step_hours * (step - entry->known_step);
+    entry->known_step = step;
+}
+
+static void turn_page(gp_book *book, page *socket)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < socket->line_count; i++) {
+        line *entry = &socket->lines[i];
+        carry_forward(book, entry);
+        entry->shown.is_reported = false;
+        if (entry->shown.first_step < entry->shown.end_step)
+            socket->lines[kept++] = *entry;
+        else
+            forget_course(entry);
+    }
+    book->needs_index |= kept < socket->line_count;
+    socket->line_count = kept;
+}
+
+static int compare_lines(const void *a, const void *b)
+{
+    const gp_entry *first = a, *second = b;
+
+    if (first->number != second->number)
+        return first->number < second->number ? -1 : 1;
+    return (first->socket > second->socket) - (first->socket < second->socket);
+}
+
+static int compare_indexed(const void *a, const void *b)
+{
+    return compare_lines(*(line *const *)a, *(line *const *)b);
+}
+
+static bool is_as_expected(const gp_entry *reported, const gp_entry *expected)
+{
+    return reported->end_step == expected->end_step &&
+           reported->device->max_kw == expected->device->max_kw &&
+           fabs(reported->needed_kwh - expected->needed_kwh) <= SAME_KWH &&
+           fabs(reported->stored_kwh - expected->stored_kwh) <= SAME_KWH;
+}
+
+/* A device that was known before keeps its course. False if it has left. */
+static bool enter_booking(gp_book *book, int peer, const Gp__Notice__Booking *booking, line *entry)
+{
+    const Gp__Brief *brief = book->hub->brief;
+    page *socket = &book->pages[peer];
+
+    *entry = (line){ .course = GP__COURSE__INIT, .known_step = socket->unread->as_of_step };
+    entry->shown = (gp_entry){
+        .number = booking->number,
+        .socket = peer,
+        .point = brief->peers[peer]->points[0],
+        .device = booking->device,
+        .first_step = gp_clock_step_from(brief->clock, booking->device->arrival_s),
+        .end_step = gp_clock_step_from(brief->clock, booking->device->departure_s),
+        .needed_kwh = booking->needed_kwh,
+        .stored_kwh = booking->stored_kwh,
+        .is_reported = true,
+    };
+    if (entry->shown.end_step <= present_step(book) ||
+        entry->shown.end_step <= entry->shown.first_step)
+        return false;
+
+    line *known = socket->line_count > 0 ? bsearch(entry, socket->lines, socket->line_count,
+                                                   sizeof(line), compare_lines)
+                                         : NULL;
+    if (known) {
+        entry->course = known->course;
+        entry->shown.course = known->shown.course;
+        gp__course__init(&known->course);
+        known->shown.is_reported = true;
+    }
+    carry_forward(book, entry);
+    book->has_changed |= !known || !is_as_expected(&entry->shown, &known->shown);
+    return true;
+}
+
+static void enter_report(gp_book *book, int peer)
+{
+    page *socket = &book->pages[peer];
+    const Gp__Report *report = socket->unread;
+    line *lines = GP_NEW(line, report->n_bookings);
+    size_t count = 0;
+
+    for (size_t i = 0; i < report->n_bookings; i++)
+        count += enter_booking(book, peer, report->bookings[i], &lines[count]);
+    qsort(lines, count, sizeof *lines, compare_lines);
+    for (line *old = socket->lines; old != socket->lines + socket->line_count; old++) {
+        book->has_changed |= !old->shown.is_reported && old->shown.needed_kwh > 0;
+        forget_course(old);
+    }
+    free(socket->lines);
+    socket->lines = lines;
+    socket->line_count = count;
+
+    const gp_arena spare = socket->devices;
+    socket->devices = socket->unread_memory;
+    socket->unread_memory = spare;
+    socket->unread = NULL;
+    book->needs_index = true;
+}
+
+static void make_index(gp_book *book)
+{
+    const size_t peer_count = book->hub->brief->n_peers;
+    size_t count = 0;
+
+    for (size_t peer = 0; peer < peer_count; peer++)
+        count += book->pages[peer].line_count;
+    book->index = gp_resize(book->index, count, sizeof *book->index);
+    book->line_count = 0;
+    for (size_t peer = 0; peer < peer_count; peer++) {
+        for (size_t i = 0; i < book->pages[peer].line_count; i++) {
+            line *entry = book->index[book->line_count++] = &book->pages[peer].lines[i];
+            if (entry->shown.course)
+                entry->shown.course = &entry->course; /* the line may have moved */
+        }
+    }
+    qsort(book->index, count, sizeof *book->index, compare_indexed);
+    book->needs_index = false;
+}
+
+static void on_reports(void *context)
+{
+    gp_book *book = context;
+
+    book->has_changed = false;
+    for (int peer = 0; peer < (int)book->hub->brief->n_peers; peer++) {
+        page *socket = &book->pages[peer];
+        turn_page(book, socket);
+        if (socket->unread && socket->unread_step <= present_step(book))
+            enter_report(book, peer);
+    }
+    if (book->needs_index)
+        make_index(book);
+    book->reader.gathered(book->reader.context);
+}
+
+gp_book *gp_book_new(gp_hub *hub, gp_book_reader reader)
+{
+    gp_book *book = GP_NEW(gp_book, 1);
+
+    book->hub = hub;
+    book->reader = reader;
+    book->step_hours = hub->brief->clock->step_s / GP_SECONDS_PER_HOUR;
+    book->pages = GP_NEW(page, hub->brief->n_peers);
+    for (size_t peer = 0; peer < hub->brief->n_peers; peer++)
+        book->pages[peer].answered_step = -1;
+    book->reports = gp_wait_new(hub->post, on_reports, book);
+    book->acks = gp_wait_new(hub->post, reader.delivered, reader.context);
+    return book;
+}
+
+void gp_book_free(gp_book **book)
+{
+    gp_book *self = *book;
+    if (!self)
+        return;
+    for (size_t peer = 0; peer < self->hub->brief->n_peers; peer++) {
+        page *socket = &self->pages[peer];
+        for (size_t i = 0; i < socket->line_count; i++)
+            forget_course(&socket->lines[i]);
+        free(socket->lines);
+        gp_arena_free(&socket->devices);
+        gp_arena_free(&socket->unread_memory);
+    }
+    free(self->pages);
+    free(self->index);
+    free(self);
+    *book = NULL;
+}
+
+void gp_book_gather(gp_book *book, const Gp__Tick *tick)
+{
+    const Gp__Recall recall = GP__RECALL__INIT;
+    const uint32_t step = present_step(book);
+    const bool has_restarted = !book->has_gathered && step > 0;
+
+    book->has_gathered = true;
+    gp_wait_cancel(book->acks);
+    gp_wait_begin(book->reports, GP_ONE_DEADLINE);
+    for (int peer = 0; peer < (int)book->hub->brief->n_peers; peer++) {
+        page *socket = &book->pages[peer];
+        socket->owes_report |= has_restarted && is_socket(book, (size_t)peer);
+        if (socket->owes_report)
+            gp_post_send(book->hub->post, peer, 0, &recall.base);
+        /* A socket that was given up once does not hold up every later step. */
+        if (socket->owes_report && has_restarted)
+            gp_wait_for(book->reports, peer);
+    }
+    for (size_t i = 0; i < tick->n_noticed; i++) {
+        const int peer = gp_brief_spoke(book->hub->brief, tick->noticed[i]);
+        if (peer < 0 || !is_socket(book, (size_t)peer) || book->pages[peer].answered_step >= step)
+            continue;
+        book->pages[peer].owes_report = true;
+        gp_wait_for(book->reports, peer);
+    }
+}
+
+size_t gp_book_count(const gp_book *book)
+{
+    return book->line_count;
+}
+
+const gp_entry *gp_book_entry(const gp_book *book, size_t index)
+{
+    return &book->index[index]->shown;
+}
+
+bool gp_book_has_changed(const gp_book *book)
+{
+    return book->has_changed;
+}
+
+static Gp__Course encode_runs(const gp_entry *entry, gp_slots slots)
+{
+    Gp__Course course = GP__COURSE__INIT;
+
+    course.device = entry->number;
+    course.makes_up = slots.makes_up;
+    course.first_step = slots.first_step > entry->first_step ? slots.first_step : entry->first_step;
+    for (size_t slot = 0; slot < slots.slot_count; slot++) {
+        const uint64_t begin = slots.first_step + ((uint64_t)slot * slots.slot_steps);
+        const uint64_t end = begin + slots.slot_steps;
+        const double kw = gp_clip(slots.kw[slot], 0, LARGEST_KW);
+
+        if (begin >= entry->end_step || course.first_step >= entry->end_step)
+            break;
+        if (end <= course.first_step)
+            continue;
+        if (course.n_kw == 0 || course.kw[course.n_kw - 1] != kw) {
+            *GP_APPEND(course.kw, course.n_kw) = kw;
+            *GP_APPEND(course.until_step, course.n_until_step) = 0;
+        }
+        course.until_step[course.n_kw - 1] =
+            end < entry->end_step ? (uint32_t)end : entry->end_step;
+    }
+    return course;
+}
+
+void gp_book_set_course(gp_book *book, size_t index, gp_slots slots)
+{
+    line *entry = book->index[index];
+    const uint32_t step = entry->shown.first_step;
+    line proposed = { .course = encode_runs(&entry->shown, slots) };
+    Gp__Course *course = &proposed.course;
+
+    if (slots.makes_up)
+        course->unplanned_kwh =
+            gp_max(0, entry->shown.needed_kwh -
+                          book->step_hours * gp_course_kw_steps(course, step, UINT32_MAX));
+    if (entry->shown.course && course->makes_up == entry->course.makes_up &&
+        fabs(course->unplanned_kwh - entry->course.unplanned_kwh) <= SAME_KWH &&
+        gp_courses_agree(course, &entry->course, step, SAME_KW)) {
+        forget_course(&proposed);
+        return;
+    }
+    forget_course(entry);
+    entry->course = *course;
+    entry->shown.course = &entry->course;
+    book->pages[entry->shown.socket].is_changed = true;
+}
+
+static void send_schedule(gp_book *book, int peer)
+{
+    page *socket = &book->pages[peer];
+    Gp__Schedule schedule = GP__SCHEDULE__INIT;
+
+    schedule.version = socket->version;
+    for (size_t i = 0; i < socket->line_count; i++)
+        if (socket->lines[i].shown.course)
+            *GP_APPEND(schedule.courses, schedule.n_courses) = &socket->lines[i].course;
+    gp_post_send(book->hub->post, peer, 0, &schedule.base);
+    free(schedule.courses);
+}
+
+void gp_book_send(gp_book *book)
+{
+    gp_wait_begin(book->acks, GP_ONE_DEADLINE);
+    for (int peer = 0; peer < (int)book->hub->brief->n_peers; peer++) {
+        page *socket = &book->pages[peer];
+        socket->version += socket->is_changed;
+        socket->owes_ack = socket->is_changed || (socket->owes_ack && socket->line_count > 0);
+        socket->is_changed = false;
+        if (socket->owes_ack) {
+            send_schedule(book, peer);
+            gp_wait_for(book->acks, peer);
+        }
+    }
+}
+
+static bool series_is_sound(const Gp__Series *series)
+{
+    for (size_t i = 1; series && i < series->n_time_s; i++)
+        if (series->time_s[i] <= series->time_s[i - 1])
+            return false;
+    return !series || series->n_time_s == series->n_value;
+}
+
+static bool is_within(double value, double most)
+{
+    return value >= 0 && value <= most;
+}
+
+static bool booking_is_sound(const Gp__Notice__Booking *booking)
+{
+    const Gp__Device *device = booking->device;
+
+    return device && is_within(booking->needed_kwh, LARGEST_KWH) &&
+           is_within(fabs(booking->stored_kwh), LARGEST_KWH) &&
+           is_within(device->max_kw, LARGEST_KW) && is_within(device->battery_kwh, LARGEST_KWH) &&
+           is_within(device->soc_min, 1) && is_within(device->soc_max, 1) &&
+           series_is_sound(device->available) && series_is_sound(device->driving_kw);
+}
+
+static gp_verdict on_report(gp_book *book, int peer, const Gp__Envelope *envelope)
+{
+    const Gp__Report *report = envelope->report;
+    page *socket = &book->pages[peer];
+
+    if (report->as_of_step > envelope->step)
+        return GP_REFUSED;
+    for (size_t i = 0; i < report->n_bookings; i++)
+        if (!booking_is_sound(report->bookings[i]))
+            return GP_REFUSED;
+    if (envelope->seq <= socket->report_seq)
+        return GP_STALE;
+
+    gp_arena_reset(&socket->unread_memory);
+    socket->unread = gp_clone(&report->base, &socket->unread_memory);
+    socket->unread_step = envelope->step;
+    socket->report_seq = envelope->seq;
+    if (!report->recalled)
+        socket->answered_step = envelope->step;
+    if (report->recalled || envelope->step >= present_step(book)) {
+        socket->owes_report = false;
+        gp_wait_heard(book->reports, peer);
+    }
+    return GP_ACCEPTED;
+}
+
+gp_verdict gp_book_receive(gp_book *book, int peer, const Gp__Envelope *envelope)
+{
+    page *socket = &book->pages[peer];
+
+    if (envelope->body_case == GP__ENVELOPE__BODY_REPORT)
+        return on_report(book, peer, envelope);
+    if (envelope->body_case != GP__ENVELOPE__BODY_SCHEDULE_ACK)
+        return GP_REFUSED;
+    if (!socket->owes_ack || envelope->schedule_ack->version != socket->version)
+        return GP_STALE;
+    socket->owes_ack = false;
+    gp_wait_heard(book->acks, peer);
+    return GP_ACCEPTED;
+}
+
+void gp_book_joined(gp_book *book, int peer, bool restarted)
+{
+    page *socket = &book->pages[peer];
+
+    if (!restarted)
+        return;
+    socket->report_seq = 0;
+    socket->owes_ack = socket->version > 0;
+}
