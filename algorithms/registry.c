@@ -1,11 +1,13 @@
 #include "algorithms/registry.h"
 
 #include "algorithms/admm/admm.h"
+#include "algorithms/idlmp/idlmp.h"
 
 #include <string.h>
 
 static const gp_algorithm *const ALGORITHMS[] = {
     &gp_admm,
+    &gp_idlmp,
 };
 
 static const struct {

@@ -1,0 +1,193 @@
+/* The aggregator keeps its book each step and answers whatever the dso asks. It never waits for the
+ * dso: during a market it is the dso that holds the step open. */
+#include "algorithms/idlmp/idlmp.h"
+#include "algorithms/idlmp/portfolio.h"
+#include "common/base/protobuf.h"
+
+#include <stdlib.h>
+
+typedef struct {
+    gp_hub *hub;
+    int dso;
+    gp_book *book;
+    gp_portfolio *portfolio; /* NULL between markets */
+    bool has_ticked, owes_done, owes_closed;
+
+    /* The dso's latest question, which is kept if it comes before the book is ready. */
+    uint32_t dso_boot, round;
+    uint64_t dso_seq;
+    Gp__Envelope *early;
+    gp_arena early_memory;
+
+    uint32_t market_step;                   /* the first of the latest market */
+    uint32_t next_market_step, planned_end; /* by the last market that closed */
+} part;
+
+static uint32_t first_step_of(const Gp__Envelope *question)
+{
+    return question->body_case == GP__ENVELOPE__BODY_PRICES ? question->prices->first_step
+                                                            : question->close->first_step;
+}
+
+static gp_verdict on_prices(part *self, const Gp__Prices *prices)
+{
+    if (prices->opens) {
+        const bool is_first = !self->portfolio || prices->first_step != self->market_step;
+        gp_portfolio_free(&self->portfolio);
+        self->portfolio = gp_portfolio_new(self->hub, self->book, prices, is_first);
+        self->market_step = prices->first_step;
+        self->owes_closed = false;
+    }
+
+    const Gp__Bid *bid = gp_portfolio_bid(self->portfolio, prices);
+    if (!bid)
+        return GP_REFUSED;
+    gp_post_reply(self->hub->post, self->dso, self->round, &bid->base);
+    return GP_ACCEPTED;
+}
+
+static gp_verdict on_close(part *self, const Gp__Close *close)
+{
+    const gp_horizon *horizon = gp_portfolio_horizon(self->portfolio);
+
+    if (!gp_portfolio_settle(self->portfolio, close, self->book))
+        return GP_REFUSED;
+    self->next_market_step = horizon->day_end_step;
+    self->planned_end = horizon->edge[horizon->slot_count];
+    self->owes_closed = true;
+    gp_portfolio_free(&self->portfolio);
+    gp_book_send(self->book);
+    return GP_ACCEPTED;
+}
+
+static gp_verdict answer(part *self, const Gp__Envelope *question)
+{
+    const bool has_prices = question->body_case == GP__ENVELOPE__BODY_PRICES;
+    const bool opens = has_prices && question->prices->opens;
+
+    if (!opens && (!self->portfolio || first_step_of(question) != self->market_step))
+        return GP_STALE;
+    self->round = question->round;
+    return has_prices ? on_prices(self, question->prices) : on_close(self, question->close);
+}
+
+static bool is_ready_for(const part *self, const Gp__Envelope *question)
+{
+    return self->has_ticked && !self->owes_done &&
+           first_step_of(question) <= gp_post_step(self->hub->post);
+}
+
+static gp_verdict on_question(part *self, const Gp__Envelope *question)
+{
+    if (first_step_of(question) >= self->hub->brief->clock->step_count)
+        return GP_REFUSED;
+    if (question->boot == self->dso_boot && question->seq < self->dso_seq)
+        return GP_STALE;
+    self->dso_boot = question->boot;
+    self->dso_seq = question->seq;
+    self->early = NULL;
+    if (is_ready_for(self, question))
+        return answer(self, question);
+    gp_arena_reset(&self->early_memory);
+    self->early = gp_clone(&question->base, &self->early_memory);
+    return GP_ACCEPTED;
+}
+
+/* Whether it has missed a market, or a socket has. */
+static bool lacks_schedules(const part *self)
+{
+    const uint32_t step = gp_post_step(self->hub->post);
+
+    if (step >= self->next_market_step)
+        return step > self->next_market_step;
+    for (size_t i = 0; gp_book_has_changed(self->book) && i < gp_book_count(self->book); i++) {
+        const gp_entry *entry = gp_book_entry(self->book, i);
+        if (!entry->course && entry->first_step < self->planned_end)
+            return true;
+    }
+    return false;
+}
+
+static void on_gathered(void *context)
+{
+    const part *self = context;
+    const Gp__MarketCall call = GP__MARKET_CALL__INIT;
+
+    if (lacks_schedules(self))
+        gp_post_send(self->hub->post, self->dso, 0, &call.base);
+    gp_book_send(self->book);
+}
+
+static void on_delivered(void *context)
+{
+    part *self = context;
+
+    if (self->owes_closed) {
+        Gp__Closed closed = GP__CLOSED__INIT;
+        closed.first_step = self->market_step;
+        gp_post_reply(self->hub->post, self->dso, self->round, &closed.base);
+    }
+    if (self->owes_done)
+        gp_hub_done(self->hub);
+    self->owes_closed = self->owes_done = false;
+
+    const Gp__Envelope *question = self->early;
+    if (question && is_ready_for(self, question)) {
+        self->early = NULL;
+        answer(self, question);
+    }
+}
+
+static void tick(void *context, const Gp__Tick *message)
+{
+    part *self = context;
+
+    self->has_ticked = self->owes_done = true;
+    gp_book_gather(self->book, message);
+}
+
+static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
+{
+    part *self = context;
+
+    if (envelope->body_case == GP__ENVELOPE__BODY_PRICES ||
+        envelope->body_case == GP__ENVELOPE__BODY_CLOSE)
+        return on_question(self, envelope);
+    return gp_book_receive(self->book, peer, envelope);
+}
+
+static void joined(void *context, int peer, bool restarted)
+{
+    const part *self = context;
+    gp_book_joined(self->book, peer, restarted);
+}
+
+static void *create(gp_hub *hub, gp_error *error)
+{
+    const int dso = gp_brief_hub(hub->brief, GP__ROLE__ROLE_DSO);
+    if (dso < 0) {
+        gp_fail(error, GP_NOWHERE, "%s has no dso to trade with; deploy it again",
+                hub->brief->name);
+        return NULL;
+    }
+
+    part *self = GP_NEW(part, 1);
+    self->hub = hub;
+    self->dso = dso;
+    self->book = gp_book_new(hub, (gp_book_reader){ on_gathered, on_delivered, self });
+    return self;
+}
+
+static void destroy(void *context)
+{
+    part *self = context;
+
+    gp_portfolio_free(&self->portfolio);
+    gp_book_free(&self->book);
+    gp_arena_free(&self->early_memory);
+    free(self);
+}
+
+const gp_hub_part gp_idlmp_aggregator = {
+    .create = create, .destroy = destroy, .tick = tick, .receive = receive, .joined = joined
+};

@@ -1,0 +1,416 @@
+/* The dso opens a market at the start of each day, or when an aggregator calls for one, and leads
+ * its rounds. If the needs cannot all be met it opens the market again, to ration what there is. */
+#include "agents/hub.h"
+#include "algorithms/idlmp/idlmp.h"
+#include "algorithms/idlmp/price_log.h"
+#include "algorithms/idlmp/trader.h"
+#include "common/base/numbers.h"
+#include "common/scenario/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum { USUAL_MOST_ROUNDS = 60, USUAL_MOST_PAPER_ROUNDS = 100000 };
+/* Of network.step_deadline, this much is for rounds; the rest is for the schedules to land. */
+static const double SHARE_FOR_ROUNDS = 0.7;
+static const double RUNAWAY_EUR_PER_MW = 1e15;
+
+typedef struct {
+    gp_hub *hub;
+    gp_model *model;
+    const gp_pricing *pricing;
+    bool ignores_network;
+    uint32_t most_rounds;
+    double allowance_s;
+    gp_trader *traders;
+    size_t trader_count;
+    gp_wait *wait;
+
+    enum { IDLE, OPENING, BIDDING, CLOSING } phase;
+    bool owes_done, is_called_for, has_lost_trader, rations;
+    gp_horizon horizon;
+    gp_market *market;
+    gp_arena market_memory;
+    uint32_t round, closed_step;
+    double opened_s, round_began_s;
+} part;
+
+static double now_s(const part *self)
+{
+    return gp_post_now_s(self->hub->post);
+}
+
+static gp_trader *end_of_traders(const part *self)
+{
+    return self->traders + self->trader_count;
+}
+
+static void keep_alive(void *context)
+{
+    const part *self = context;
+    gp_post_keep_alive(self->hub->post);
+}
+
+static void begin_round(part *self, bool opens)
+{
+    Gp__Prices prices = GP__PRICES__INIT;
+
+    prices.first_step = self->horizon.edge[0];
+    prices.opens = opens;
+    prices.rations = opens && self->rations;
+    prices.barrier = opens ? 0 : self->market->barrier;
+    if (opens) {
+        gp_market_free(&self->market);
+        gp_arena_reset(&self->market_memory);
+    }
+    self->phase = opens ? OPENING : BIDDING;
+    self->round++;
+    self->round_began_s = now_s(self);
+    gp_wait_begin(self->wait, opens ? GP_WHILE_ALIVE : GP_ONE_DEADLINE);
+    for (const gp_trader *trader = self->traders; trader < end_of_traders(self); trader++) {
+        if (!trader->is_in)
+            continue;
+        if (!opens) {
+            prices.eur_per_mw = gp_trader_list(trader, self->market, self->market->price);
+            prices.n_eur_per_mw = trader->opening->n_kw;
+        }
+        gp_post_send(self->hub->post, trader->peer, self->round, &prices.base);
+        gp_wait_for(self->wait, trader->peer);
+        free(prices.eur_per_mw);
+    }
+}
+
+static void open_market(part *self)
+{
+    const Gp__Brief *brief = self->hub->brief;
+
+    gp_horizon_free(&self->horizon);
+    self->horizon = gp_horizon_new(brief->clock, brief->settings, gp_post_step(self->hub->post));
+    self->is_called_for = self->rations = false;
+    self->round = 0;
+    self->opened_s = now_s(self);
+    for (gp_trader *trader = self->traders; trader < end_of_traders(self); trader++) {
+        trader->is_in = true;
+        trader->opening = NULL;
+    }
+    begin_round(self, true);
+}
+
+/* Lays the market out from the opening bids. */
+static void lay_market(part *self)
+{
+    const size_t point_count = self->hub->brief->n_points;
+    const size_t cells = self->horizon.slot_count * point_count;
+    double *reserved_kw = GP_ARENA_NEW(&self->market_memory, double, 2 * cells);
+    size_t count = 0;
+
+    for (gp_trader *trader = self->traders; trader < end_of_traders(self); trader++) {
+        trader->first_column = count;
+        if (trader->is_in)
+            count += trader->opening->n_positions;
+        else
+            gp_trader_reserve(trader, &self->horizon, point_count, reserved_kw,
+                              reserved_kw + cells);
+    }
+    Gp__Position **columns = GP_ARENA_NEW(&self->market_memory, Gp__Position *, count);
+    for (const gp_trader *trader = self->traders; trader < end_of_traders(self); trader++)
+        for (size_t i = 0; trader->is_in && i < trader->opening->n_positions; i++)
+            columns[trader->first_column + i] = trader->opening->positions[i];
+
+    const gp_outlook_setup setup = { .model = self->model,
+                                     .horizon = &self->horizon,
+                                     .columns = columns,
+                                     .column_count = count,
+                                     .reserved_kw = reserved_kw,
+                                     .unbid_generation_kw = reserved_kw + cells,
+                                     .pulse = keep_alive,
+                                     .context = self };
+    self->market = gp_market_new(setup, self->pricing, self->rations);
+    for (gp_trader *trader = self->traders; trader < end_of_traders(self); trader++)
+        if (trader->is_in)
+            gp_trader_enter_bid(trader, trader->opening, self->market);
+}
+
+static void close_market(part *self, bool is_agreed)
+{
+    gp_market *market = self->market;
+    const double *price = is_agreed ? market->price : market->safest_price;
+    Gp__Close close = GP__CLOSE__INIT;
+    bool has_converged = is_agreed && !self->rations;
+
+    close.first_step = self->horizon.edge[0];
+    if (!is_agreed) {
+        close.n_charging_share = close.n_generation_share = market->slot_count;
+        close.charging_share = GP_ARENA_NEW(&self->market_memory, double, market->slot_count);
+        close.generation_share = GP_ARENA_NEW(&self->market_memory, double, market->slot_count);
+        gp_market_trim(market, close.charging_share, close.generation_share);
+    }
+    if (!gp_journal_is_detailed(self->hub->journal))
+        gp_log_prices(self->hub->journal, market, market->price, self->round);
+
+    self->phase = CLOSING;
+    gp_wait_begin(self->wait, GP_WHILE_ALIVE);
+    for (gp_trader *trader = self->traders; trader < end_of_traders(self); trader++) {
+        if (!trader->is_in)
+            continue;
+        close.eur_per_mw = gp_trader_list(trader, market, price);
+        close.n_eur_per_mw = trader->opening->n_kw;
+        gp_post_send(self->hub->post, trader->peer, 0, &close.base);
+        gp_wait_for(self->wait, trader->peer);
+        gp_trader_remember(trader, market, is_agreed ? market->kw : market->safest_kw, &close);
+        has_converged &= !trader->opening->falls_short;
+        free(close.eur_per_mw);
+    }
+    gp_journal_agreement(self->hub->journal, gp_idlmp.name, self->round, has_converged,
+                         now_s(self) - self->opened_s);
+}
+
+static void report(const part *self, const char *kind, const char *problem, const char *outcome)
+{
+    const gp_culprit culprit = self->market->culprit;
+    const gp_time_label time =
+        gp_clock_label(self->hub->brief->clock, gp_slot_start_s(&self->horizon, culprit.slot));
+    gp_buffer limit = { 0 };
+
+    gp_limit_describe(self->model->feeder, &self->model->limits[culprit.limit], &limit);
+    gp_journal_event(self->hub->journal, self->hub->brief->name, kind,
+                     "after %u rounds, %s %s in the slot from %s; %s", self->round, problem,
+                     gp_buffer_text(&limit), time.text, outcome);
+    gp_buffer_free(&limit);
+}
+
+static void sum_bids(const part *self)
+{
+    double barrier_sum = 0, resource_count = 0;
+
+    self->market->least_payment = 0;
+    for (const gp_trader *trader = self->traders; trader < end_of_traders(self); trader++) {
+        if (!trader->is_in)
+            continue;
+        self->market->least_payment += trader->least_payment;
+        barrier_sum += trader->barrier_sum;
+        resource_count += trader->opening->resource_count;
+    }
+    self->market->barrier = resource_count > 0 ? barrier_sum / resource_count : 0;
+}
+
+/* False if the prices have run away. */
+static bool reprice(gp_market *market)
+{
+    market->pricing->reprice(market);
+    for (size_t i = 0; i < market->slot_count * market->column_count; i++)
+        if (!(fabs(market->price[i]) < RUNAWAY_EUR_PER_MW))
+            return false;
+    return true;
+}
+
+static void end_round(part *self)
+{
+    gp_market *market = self->market;
+
+    sum_bids(self);
+    const gp_market_status status =
+        self->ignores_network ? GP_MARKET_AGREED : gp_market_judge(market);
+    const bool is_late = now_s(self) - self->opened_s > self->allowance_s;
+
+    gp_journal_round(self->hub->journal, gp_idlmp.name, self->round, market->residual,
+                     now_s(self) - self->round_began_s);
+    if (gp_journal_is_detailed(self->hub->journal))
+        gp_log_prices(self->hub->journal, market, market->price, self->round);
+
+    if (status == GP_MARKET_AGREED) {
+        close_market(self, true);
+    } else if (status == GP_MARKET_INFEASIBLE && !self->rations) {
+        report(
+            self, "infeasible",
+            "the market cannot clear: no schedule that meets all needs fits the feeder, above all",
+            "charging is rationed to what fits");
+        self->rations = true;
+        begin_round(self, true);
+    } else if (status == GP_MARKET_OPEN && market->round < self->most_rounds && !is_late &&
+               reprice(market)) {
+        begin_round(self, false);
+    } else {
+        report(self, is_late ? "out_of_time" : "diverged",
+               "the market has not converged, and is furthest from it at",
+               "the safest schedule so far is used, cut back to fit");
+        close_market(self, false);
+    }
+}
+
+static void finish(part *self)
+{
+    self->phase = IDLE;
+    self->closed_step = gp_post_step(self->hub->post);
+    gp_market_free(&self->market);
+    if (self->owes_done)
+        gp_hub_done(self->hub);
+    self->owes_done = false;
+}
+
+static void on_wait_over(void *context)
+{
+    part *self = context;
+    bool has_lost_trader = self->has_lost_trader, has_traders = false;
+
+    self->has_lost_trader = false;
+    for (gp_trader *trader = self->traders; trader < end_of_traders(self); trader++) {
+        if (gp_wait_missed(self->wait, trader->peer)) {
+            trader->is_in = false;
+            has_lost_trader = true;
+        }
+        has_traders |= trader->is_in;
+    }
+    if (self->phase == CLOSING) {
+        finish(self);
+    } else if (!has_traders) {
+        gp_journal_agreement(self->hub->journal, gp_idlmp.name, self->round,
+                             self->trader_count == 0, now_s(self) - self->opened_s);
+        finish(self);
+    } else if (self->phase == BIDDING && has_lost_trader) {
+        begin_round(self, true);
+    } else {
+        if (self->phase == OPENING)
+            lay_market(self);
+        end_round(self);
+    }
+}
+
+static void tick(void *context, const Gp__Tick *message)
+{
+    part *self = context;
+    const uint32_t step = gp_post_step(self->hub->post);
+
+    (void)message;
+    self->owes_done = true;
+    /* In a paced run a market may outlast its step; it simply goes on. */
+    if (self->phase != IDLE)
+        return;
+    if (step < self->hub->brief->clock->step_count &&
+        (self->is_called_for || step >= self->horizon.day_end_step)) {
+        open_market(self);
+    } else {
+        self->owes_done = false;
+        gp_hub_done(self->hub);
+    }
+}
+
+static gp_verdict on_bid(part *self, gp_trader *trader, const Gp__Envelope *envelope)
+{
+    const Gp__Bid *bid = envelope->bid;
+
+    if ((self->phase != OPENING && self->phase != BIDDING) || !trader->is_in ||
+        bid->first_step != self->horizon.edge[0] || envelope->round != self->round)
+        return GP_STALE;
+    if (!gp_trader_bid_is_sound(trader, bid, self->phase == OPENING, self->horizon.slot_count,
+                                self->pricing->needs_curves))
+        return GP_REFUSED;
+    if (!gp_wait_heard(self->wait, trader->peer))
+        return GP_STALE;
+    if (self->phase == OPENING)
+        gp_trader_keep_opening(trader, bid);
+    else
+        gp_trader_enter_bid(trader, bid, self->market);
+    return GP_ACCEPTED;
+}
+
+static gp_verdict on_closed(part *self, const gp_trader *trader, const Gp__Closed *closed)
+{
+    const bool is_awaited = self->phase == CLOSING && closed->first_step == self->horizon.edge[0] &&
+                            gp_wait_heard(self->wait, trader->peer);
+    return is_awaited ? GP_ACCEPTED : GP_STALE;
+}
+
+static gp_verdict on_call(part *self, const gp_trader *trader, uint32_t step)
+{
+    if (trader->is_in && (self->phase != IDLE || step <= self->closed_step))
+        return GP_STALE;
+    self->is_called_for = true;
+    return GP_ACCEPTED;
+}
+
+static gp_trader *find_trader(const part *self, int peer)
+{
+    for (gp_trader *trader = self->traders; trader < end_of_traders(self); trader++)
+        if (trader->peer == peer)
+            return trader;
+    return NULL;
+}
+
+static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
+{
+    part *self = context;
+    gp_trader *trader = find_trader(self, peer);
+
+    if (!trader)
+        return GP_REFUSED;
+    switch (envelope->body_case) {
+    case GP__ENVELOPE__BODY_BID:
+        return on_bid(self, trader, envelope);
+    case GP__ENVELOPE__BODY_CLOSED:
+        return on_closed(self, trader, envelope->closed);
+    case GP__ENVELOPE__BODY_MARKET_CALL:
+        return on_call(self, trader, envelope->step);
+    default:
+        return GP_REFUSED;
+    }
+}
+
+/* A restarted aggregator has forgotten its bids. It will call for a new market once it is ready. */
+static void joined(void *context, int peer, bool restarted)
+{
+    part *self = context;
+    gp_trader *trader = find_trader(self, peer);
+
+    if (!restarted || !trader || !trader->is_in)
+        return;
+    trader->is_in = false;
+    if (self->phase != IDLE) {
+        self->has_lost_trader = true;
+        gp_wait_heard(self->wait, peer);
+    }
+}
+
+static void *create(gp_hub *hub, gp_error *error)
+{
+    const Gp__Brief *brief = hub->brief;
+    const Gp__Settings *settings = brief->settings;
+    const bool is_paper = gp_setting_is(settings, "control.idlmp.variant", "paper");
+    gp_model *model = gp_model_new(brief, error);
+    if (!model)
+        return NULL;
+
+    part *self = GP_NEW(part, 1);
+    self->hub = hub;
+    self->model = model;
+    self->ignores_network = gp_setting_is(settings, "control.idlmp.flow", "none");
+    self->pricing = is_paper || self->ignores_network ? &gp_paper_steps : &gp_bid_clearing;
+    self->most_rounds =
+        (uint32_t)gp_setting_number_or(settings, "control.idlmp.max_rounds",
+                                       is_paper ? USUAL_MOST_PAPER_ROUNDS : USUAL_MOST_ROUNDS);
+    self->allowance_s = SHARE_FOR_ROUNDS * gp_setting_number(settings, "network.step_deadline");
+    self->wait = gp_wait_new(hub->post, on_wait_over, self);
+    for (size_t peer = 0; peer < brief->n_peers; peer++)
+        if (gp_brief_is_spoke(brief, peer, GP__ROLE__ROLE_AGGREGATOR))
+            *GP_APPEND(self->traders, self->trader_count) =
+                (gp_trader){ .peer = (int)peer, .profile = brief->peers[peer] };
+    return self;
+}
+
+static void destroy(void *context)
+{
+    part *self = context;
+
+    for (size_t i = 0; i < self->trader_count; i++)
+        gp_trader_free(&self->traders[i]);
+    free(self->traders);
+    gp_market_free(&self->market);
+    gp_arena_free(&self->market_memory);
+    gp_horizon_free(&self->horizon);
+    gp_model_free(&self->model);
+    free(self);
+}
+
+const gp_hub_part gp_idlmp_dso = {
+    .create = create, .destroy = destroy, .tick = tick, .receive = receive, .joined = joined
+};

@@ -1,0 +1,91 @@
+#include "algorithms/idlmp/idlmp.h"
+
+#include "agents/socket/follower.h"
+
+#define DSO GP_FOR(DSO)
+#define TRADERS (GP_FOR(DSO) | GP_FOR(AGGREGATOR))
+
+static const gp_setting_spec SETTINGS[] = {
+    { "control.idlmp.variant", GP_CHOICE, "bids", 0, 0, "bids|paper", TRADERS },
+    { "control.idlmp.flow", GP_CHOICE, "ac", 0, 0, "ac|linear|none", TRADERS },
+    { "control.idlmp.beta_eur_per_mwh2", GP_NUMBER, "1", 1e-3, 1e6, NULL,
+      GP_FOR(PLANT) | GP_FOR(AGGREGATOR) },
+    { "control.idlmp.slot", GP_DURATION, "1h", 300, 86400, NULL, TRADERS },
+    { "control.idlmp.look_ahead", GP_DURATION, "12h", 0, 86400, NULL, TRADERS },
+    { "control.idlmp.max_rounds", GP_INTEGER, NULL, 1, 1e7, NULL, DSO },
+    { "control.idlmp.step", GP_CHOICE, "active", 0, 0, "fixed|pi|active", DSO },
+    { "control.idlmp.collis_vallis", GP_SWITCH, "true", 0, 0, NULL, DSO },
+    { "control.idlmp.line_step", GP_NUMBER, NULL, 1e-9, 1e9, NULL, DSO },
+    { "control.idlmp.voltage_step", GP_NUMBER, NULL, 1e-9, 1e9, NULL, DSO },
+    { "control.idlmp.integral_gain", GP_NUMBER, "300", 0, 1e6, NULL, DSO },
+    { 0 },
+};
+
+static void check_paper_settings(const gp_scenario *scenario, gp_faults *faults)
+{
+    static const char *const paper_only[] = { "control.idlmp.step", "control.idlmp.collis_vallis",
+                                              "control.idlmp.line_step",
+                                              "control.idlmp.voltage_step",
+                                              "control.idlmp.integral_gain" };
+    const Gp__Settings *settings = scenario->settings;
+
+    if (gp_setting_is(settings, "control.idlmp.variant", "paper")) {
+        if (!gp_setting_is(settings, "control.idlmp.step", "active") &&
+            !gp_setting_is(settings, "log", "totals"))
+            gp_warn(faults, gp_scenario_place(scenario, "control.idlmp.step"),
+                    "control.idlmp.step %s may take tens of thousands of rounds, whose prices and "
+                    "messages fill gigabytes; set log to totals to keep only the last prices",
+                    gp_setting_text(settings, "control.idlmp.step"));
+        return;
+    }
+    for (size_t i = 0; i < GP_COUNT(paper_only); i++) {
+        const Gp__Setting *setting = gp_setting_find(settings, paper_only[i]);
+        if (setting && setting->given)
+            gp_warn(faults, gp_scenario_place(scenario, paper_only[i]),
+                    "%s has no effect on the default variant; set control.idlmp.variant to paper",
+                    paper_only[i]);
+    }
+}
+
+static void check(const gp_scenario *scenario, gp_faults *faults)
+{
+    const gp_place plan = gp_scenario_place(scenario, "control.plan");
+
+    if (!scenario->prices_eur_per_mwh)
+        gp_fault(faults, plan,
+                 "control.plan idlmp needs the price of energy; set prices to a CSV file with the "
+                 "columns time and eur_per_mwh");
+    if (gp_setting_is(scenario->settings, "control.idlmp.flow", "linear") &&
+        !gp_feeder_is_plain_tree(scenario->feeder))
+        gp_fault(faults, gp_scenario_place(scenario, "control.idlmp.flow"),
+                 "control.idlmp.flow linear needs a balanced radial feeder of plain lines, which "
+                 "this is not; use ac");
+    for (size_t i = 0; i < scenario->device_count; i++) {
+        if (scenario->devices[i]->kind != GP__DEVICE__KIND__SHIFTABLE)
+            continue;
+        gp_fault(
+            faults, plan,
+            "control.plan idlmp cannot schedule %s, a shiftable appliance, since prices cannot "
+            "keep a run unbroken; make it storable, or choose another plan",
+            scenario->devices[i]->id);
+        break;
+    }
+    check_paper_settings(scenario, faults);
+}
+
+static bool looks_ahead(const Gp__Settings *settings)
+{
+    (void)settings;
+    return true;
+}
+
+const gp_algorithm gp_idlmp = {
+    .name = "idlmp",
+    .layer = GP_PLAN,
+    .settings = SETTINGS,
+    .dso = &gp_idlmp_dso,
+    .aggregator = &gp_idlmp_aggregator,
+    .socket = &gp_follower,
+    .looks_ahead = looks_ahead,
+    .check = check,
+};

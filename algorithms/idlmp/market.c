@@ -1,0 +1,268 @@
+#include "algorithms/idlmp/market.h"
+
+#include "common/base/numbers.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* How far the cost may be above the optimum, for each MWh traded, and for none. */
+static const double GAP_EUR_PER_MWH = 1e-3, LEAST_GAP_MILLI_EUR = 1e-2;
+/* A limit is out of reach if it would take more than this to move it by its tolerance. */
+static const double ABSURD_KW = 1e7;
+static const double COLLAPSE_BREACH = 1e9;
+enum { TRIM_HALVINGS = 12 };
+
+gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool rations)
+{
+    gp_market *market = GP_NEW(gp_market, 1);
+    gp_arena *arena = &market->memory;
+    const size_t slots = setup.horizon->slot_count, cells = slots * setup.column_count;
+    const size_t limit_slots = slots * setup.model->limit_count;
+
+    market->outlook = gp_outlook_new(setup, arena);
+    market->pricing = pricing;
+    market->settings = setup.model->brief->settings;
+    market->slot_count = slots;
+    market->column_count = setup.column_count;
+    market->kw = GP_ARENA_NEW(arena, double, cells);
+    market->price = GP_ARENA_NEW(arena, double, cells);
+    market->safest_price = GP_ARENA_NEW(arena, double, cells);
+    market->safest_kw = GP_ARENA_NEW(arena, double, cells);
+    market->safest_breach = INFINITY;
+    market->room = GP_ARENA_NEW(arena, double, limit_slots);
+    market->row_at = GP_ARENA_NEW(arena, int, limit_slots);
+    for (size_t i = 0; i < limit_slots; i++)
+        market->row_at[i] = -1;
+    if (pricing->needs_curves) {
+        market->intercept_kw = GP_ARENA_NEW(arena, double, cells);
+        market->slope = GP_ARENA_NEW(arena, double, gp_slot_pair_count(slots) * setup.column_count);
+    }
+
+    if (rations)
+        gp_outlook_excuse(market->outlook);
+    for (size_t slot = 0; !rations && slot < slots; slot++)
+        gp_outlook_survey(market->outlook, slot, market->kw);
+    return market;
+}
+
+void gp_market_free(gp_market **market)
+{
+    if (!*market)
+        return;
+    for (size_t i = 0; i < (*market)->row_count; i++)
+        free((*market)->rows[i].usage);
+    free((*market)->rows);
+    gp_arena_free(&(*market)->memory);
+    free(*market);
+    *market = NULL;
+}
+
+void gp_market_take_usage(gp_market *market, gp_market_row *row)
+{
+    double largest = 0;
+
+    gp_outlook_usage(market->outlook, row->limit, row->usage);
+    for (size_t c = 0; c < market->column_count; c++)
+        if (gp_position_covers(market->outlook->given.columns[c], row->slot))
+            largest = gp_max(largest, fabs(row->usage[c]));
+    row->room_per_kw = gp_max(largest, market->outlook->tolerance[row->limit] / ABSURD_KW);
+    for (size_t c = 0; c < market->column_count; c++)
+        row->usage[c] /= row->room_per_kw;
+}
+
+double gp_market_take_bound(gp_market *market, gp_market_row *row)
+{
+    const gp_outlook *outlook = market->outlook;
+    const double before_kw = row->bound_kw;
+
+    row->bound_kw = gp_dot(row->usage, outlook->kw, market->column_count) +
+                    outlook->room[row->limit] / row->room_per_kw;
+    return row->bound_kw - before_kw;
+}
+
+gp_market_row *gp_market_add_row(gp_market *market, size_t slot, size_t limit)
+{
+    const gp_outlook *outlook = market->outlook;
+    gp_market_row row = { limit, slot, .usage = GP_NEW(double, market->column_count) };
+
+    gp_market_take_usage(market, &row);
+    if (row.room_per_kw <= outlook->tolerance[limit] / ABSURD_KW) {
+        if (outlook->room[limit] < -outlook->tolerance[limit] && !market->is_beyond_help) {
+            market->is_beyond_help = true;
+            market->culprit = (gp_culprit){ limit, slot };
+        }
+        free(row.usage);
+        return NULL;
+    }
+    gp_market_take_bound(market, &row);
+    market->row_at[slot * outlook->limit_count + limit] = (int)market->row_count;
+    *GP_APPEND(market->rows, market->row_count) = row;
+    return &market->rows[market->row_count - 1];
+}
+
+void gp_market_set_prices(gp_market *market)
+{
+    memset(market->price, 0, market->slot_count * market->column_count * sizeof(double));
+    for (size_t i = 0; i < market->row_count; i++) {
+        const gp_market_row *row = &market->rows[i];
+        double *price = market->price + row->slot * market->column_count;
+        for (size_t c = 0; row->multiplier > 0 && c < market->column_count; c++)
+            price[c] += row->multiplier * row->usage[c];
+    }
+}
+
+/* Fills the rooms at the bid schedule, and returns the worst breach in tolerances. */
+static double find_breach(gp_market *market, bool in_every_step)
+{
+    gp_outlook *outlook = market->outlook;
+    bool is_carried = true;
+    double worst = 0;
+
+    for (size_t slot = 0; slot < market->slot_count; slot++) {
+        const double *kw = market->kw + slot * market->column_count;
+        is_carried &= (in_every_step ? gp_outlook_survey : gp_outlook_solve)(outlook, slot, kw);
+        memcpy(market->room + slot * outlook->limit_count, outlook->room,
+               outlook->limit_count * sizeof(double));
+        for (size_t limit = 0; limit < outlook->limit_count; limit++) {
+            if (-outlook->room[limit] > worst * outlook->tolerance[limit]) {
+                worst = -outlook->room[limit] / outlook->tolerance[limit];
+                if (!market->is_beyond_help)
+                    market->culprit = (gp_culprit){ limit, slot };
+            }
+        }
+    }
+    return is_carried ? worst : worst + COLLAPSE_BREACH;
+}
+
+/* The schedule is the cheapest at its prices, so its cost is within the sum of multiplier x room of
+ * the optimum. Returns that sum in tolerances. */
+static double find_gap(const gp_market *market)
+{
+    double gap = 0, traded_kwh = 0;
+
+    for (size_t i = 0; i < market->row_count; i++) {
+        const gp_market_row *row = &market->rows[i];
+        const double room = market->room[row->slot * market->outlook->limit_count + row->limit];
+        gap += row->multiplier * fabs(room) / row->room_per_kw;
+    }
+    for (size_t slot = 0; slot < market->slot_count; slot++)
+        traded_kwh += gp_slot_hours(market->outlook->given.horizon, slot) *
+                      gp_sum(market->kw + slot * market->column_count, market->column_count);
+    return gap / gp_max(GAP_EUR_PER_MWH * traded_kwh, LEAST_GAP_MILLI_EUR);
+}
+
+/* If every schedule that the bidders accept pays more than the feeder's room is worth at these
+ * prices, none of them fits (Farkas' lemma). The dearest row is then blamed. */
+static bool is_proved_infeasible(gp_market *market)
+{
+    const gp_market_row *dearest = NULL;
+    double worth = 0;
+
+    for (size_t i = 0; i < market->row_count; i++) {
+        const gp_market_row *row = &market->rows[i];
+        worth += row->multiplier * row->bound_kw;
+        if (!dearest || row->multiplier > dearest->multiplier)
+            dearest = row;
+    }
+    if (!dearest || market->least_payment <= worth)
+        return false;
+    /* Under AC the proof counts only if the rows are tangents. */
+    if (!market->has_fresh_usage && !gp_outlook_is_linear(market->outlook)) {
+        market->wants_fresh_usage = true;
+        return false;
+    }
+    market->culprit = (gp_culprit){ dearest->limit, dearest->slot };
+    return true;
+}
+
+gp_market_status gp_market_judge(gp_market *market)
+{
+    const size_t bytes = market->slot_count * market->column_count * sizeof(double);
+    double breach = find_breach(market, false);
+
+    market->round++;
+    if (gp_max(breach, find_gap(market)) <= 1)
+        breach = find_breach(market, true);
+    market->residual = gp_max(breach, find_gap(market));
+    if (breach < market->safest_breach) {
+        market->safest_breach = breach;
+        memcpy(market->safest_price, market->price, bytes);
+        memcpy(market->safest_kw, market->kw, bytes);
+    }
+    if (market->residual <= 1)
+        return GP_MARKET_AGREED;
+    return market->is_beyond_help || is_proved_infeasible(market) ? GP_MARKET_INFEASIBLE
+                                                                  : GP_MARKET_OPEN;
+}
+
+typedef struct {
+    gp_market *market;
+    size_t slot;
+    double charging_share, generation_share;
+    double *kw, *least_room;
+} trial;
+
+static bool survey_shares(trial *t)
+{
+    gp_outlook *outlook = t->market->outlook;
+    const double *kw = t->market->safest_kw + t->slot * t->market->column_count;
+
+    for (size_t c = 0; c < t->market->column_count; c++) {
+        const Gp__Position *column = outlook->given.columns[c];
+        const double peak_kw = gp_position_peak_kw(column, t->slot);
+        t->kw[c] = peak_kw +
+                   (column->curtails ? t->generation_share : t->charging_share) * (kw[c] - peak_kw);
+    }
+    return gp_outlook_survey(outlook, t->slot, t->kw);
+}
+
+static bool fits(trial *t, bool of_load)
+{
+    const gp_outlook *outlook = t->market->outlook;
+    bool holds = survey_shares(t);
+
+    for (size_t i = 0; holds && i < outlook->limit_count; i++)
+        holds = gp_limit_fears_load(&outlook->limits[i]) != of_load ||
+                outlook->room[i] >= t->least_room[i];
+    return holds;
+}
+
+/* Finds the largest share that breaks no limit which holds without it, and worsens no other. */
+static void trim_share(trial *t, bool of_load)
+{
+    const gp_outlook *outlook = t->market->outlook;
+    double *share = of_load ? &t->charging_share : &t->generation_share;
+    double enough = 0, too_much = *share;
+
+    *share = 0;
+    survey_shares(t);
+    for (size_t i = 0; i < outlook->limit_count; i++)
+        t->least_room[i] = gp_min(outlook->room[i], 0) - outlook->tolerance[i];
+    *share = too_much;
+    if (fits(t, of_load))
+        return;
+    for (int i = 0; i < TRIM_HALVINGS; i++) {
+        *share = (enough + too_much) / 2;
+        *(fits(t, of_load) ? &enough : &too_much) = *share;
+    }
+    *share = enough;
+}
+
+void gp_market_trim(gp_market *market, double *charging_share, double *generation_share)
+{
+    trial t = { .market = market,
+                .kw = GP_ARENA_NEW(&market->memory, double, market->column_count),
+                .least_room = GP_ARENA_NEW(&market->memory, double, market->outlook->limit_count) };
+
+    for (t.slot = 0; t.slot < market->slot_count; t.slot++) {
+        t.charging_share = t.generation_share = 1;
+        trim_share(&t, true);
+        trim_share(&t, false);
+        /* Less generation may in turn carry less charging. */
+        if (t.generation_share < 1)
+            trim_share(&t, true);
+        charging_share[t.slot] = t.charging_share;
+        generation_share[t.slot] = t.generation_share;
+    }
+}

@@ -1,0 +1,86 @@
+/* The dso's side of one price iteration, without the messages: bids in, prices out.
+ *
+ * Tables are by slot and then column. Prices are in EUR/MW for the slot; power is in kW. */
+#ifndef GP_IDLMP_MARKET_H
+#define GP_IDLMP_MARKET_H
+
+#include "algorithms/idlmp/outlook.h"
+
+/* One limit in one slot, as  usage . kw <= bound,  scaled so that its largest usage is 1. Few of
+ * the limits ever bind, so one gets a row only when it is found broken. */
+typedef struct {
+    size_t limit, slot;
+    double *usage;
+    double room_per_kw; /* the scale: the limit's own units to one of the row's */
+    double bound_kw;
+    double multiplier, slack_kw;
+    uint32_t falls; /* how often the multiplier has fallen */
+} gp_market_row;
+
+typedef enum { GP_MARKET_OPEN, GP_MARKET_AGREED, GP_MARKET_INFEASIBLE } gp_market_status;
+
+typedef struct {
+    size_t limit, slot;
+} gp_culprit;
+
+typedef struct gp_market gp_market;
+
+/* A way of setting prices. */
+typedef struct {
+    bool needs_curves;
+    /* Sets the rows' multipliers, and the prices. */
+    void (*reprice)(gp_market *market);
+} gp_pricing;
+
+extern const gp_pricing gp_bid_clearing, gp_paper_steps;
+
+struct gp_market {
+    gp_arena memory;
+    gp_outlook *outlook;
+    const gp_pricing *pricing;
+    const Gp__Settings *settings;
+    size_t slot_count, column_count;
+    uint32_t round;
+
+    /* The bids of this round, for the caller to fill. */
+    double *kw, *intercept_kw;
+    double *slope; /* by gp_slot_pair, and then column */
+    double least_payment, barrier;
+
+    double *price;
+    double *room; /* by slot and limit, at `kw` */
+    /* The worst breach at `kw`, or the gap to the optimum, as a multiple of its tolerance. */
+    double residual;
+    gp_culprit culprit; /* of the worst breach, or of infeasibility */
+    double *safest_price, *safest_kw, safest_breach;
+
+    gp_market_row *rows;
+    size_t row_count;
+    int *row_at;          /* by slot and limit; -1 for none */
+    bool is_beyond_help;  /* the culprit is broken, and no bid has any effect on it */
+    bool has_fresh_usage; /* the rows' usages were taken at the schedule that set the prices */
+    bool wants_fresh_usage;
+    void *pricing_state;
+};
+
+/* Borrows all in `setup`. When rationing, limits that nothing can mend are excused. */
+gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool rations);
+void gp_market_free(gp_market **market);
+
+/* Judges the round's bids, leaving the prices that they answered as they are. */
+gp_market_status gp_market_judge(gp_market *market);
+/* For a market that did not agree, per slot: the shares of the safest schedule's charging and
+ * generation that the feeder can carry. */
+void gp_market_trim(gp_market *market, double *charging_share, double *generation_share);
+
+/* ---- For the pricing; the first three follow a solve of the slot in the outlook ---- */
+
+/* NULL if no column has any effect on the limit. The row moves when the next is added. */
+gp_market_row *gp_market_add_row(gp_market *market, size_t slot, size_t limit);
+void gp_market_take_usage(gp_market *market, gp_market_row *row);
+/* Shifts the bound so that the row is exact at the solved schedule; returns by how much. */
+double gp_market_take_bound(gp_market *market, gp_market_row *row);
+/* Works out the prices from the multipliers. */
+void gp_market_set_prices(gp_market *market);
+
+#endif

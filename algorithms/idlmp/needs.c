@@ -1,0 +1,230 @@
+#include "algorithms/idlmp/needs.h"
+
+#include "common/base/numbers.h"
+#include "common/base/series.h"
+
+#include <math.h>
+
+static const double KW_PER_MW = 1e3;
+static const double NEGLIGIBLE_KW = 1e-6, NEGLIGIBLE_KWH = 1e-6;
+static const double GOLDEN_RATIO = 0.6180339887498949;
+
+typedef struct {
+    uint32_t first, end;
+} steps;
+
+typedef struct {
+    double peak_kw, trough_kw, kwh;
+} availability;
+
+static steps stay_in(const gp_entry *entry, const gp_horizon *horizon, size_t slot)
+{
+    steps stay = { horizon->edge[slot], horizon->edge[slot + 1] };
+
+    if (stay.first < entry->first_step)
+        stay.first = entry->first_step;
+    if (stay.end > entry->end_step)
+        stay.end = entry->end_step;
+    if (stay.end < stay.first)
+        stay.end = stay.first;
+    return stay;
+}
+
+static double rating_kw(const Gp__Device *device, uint32_t step, double step_s)
+{
+    if (!device->available)
+        return device->max_kw;
+    return device->max_kw *
+           gp_max(0, gp_series_mean(device->available, step * step_s, (step + 1) * step_s));
+}
+
+static availability available_in(const gp_entry *entry, const gp_horizon *horizon, size_t slot)
+{
+    const steps stay = stay_in(entry, horizon, slot);
+    const double step_hours = horizon->step_s / GP_SECONDS_PER_HOUR;
+    availability found = { .trough_kw = INFINITY };
+
+    for (uint32_t step = stay.first; step < stay.end; step++) {
+        const double kw = rating_kw(entry->device, step, horizon->step_s);
+        found.peak_kw = gp_max(found.peak_kw, kw);
+        found.trough_kw = gp_min(found.trough_kw, kw);
+        found.kwh += kw * step_hours;
+    }
+    return found;
+}
+
+/* What must, and what may, have been charged by some time. The upper bound never falls. */
+typedef struct {
+    double least_kwh, most_kwh;
+} energy_band;
+
+static energy_band fleet_band(const gp_entry *entry, const gp_terms *terms, uint32_t by_step)
+{
+    const Gp__Device *fleet = entry->device;
+    const double from_s = entry->first_step * terms->horizon->step_s;
+    const double to_s = by_step * terms->horizon->step_s;
+    const bool ends_day = by_step == terms->horizon->day_end_step || by_step == terms->run_end_step;
+    double uncharged_kwh = entry->stored_kwh;
+
+    if (fleet->driving_kw)
+        uncharged_kwh -=
+            gp_series_mean(fleet->driving_kw, from_s, to_s) * (to_s - from_s) / GP_SECONDS_PER_HOUR;
+    const double least_soc = ends_day ? gp_max(fleet->soc_min, fleet->soc) : fleet->soc_min;
+    return (energy_band){ least_soc * fleet->battery_kwh - uncharged_kwh,
+                          gp_max(0, fleet->soc_max * fleet->battery_kwh - uncharged_kwh) };
+}
+
+/* A stay that outlasts the horizon must be as far on with its energy as with its time. */
+static energy_band session_band(const gp_entry *entry, const gp_terms *terms, uint32_t by_step)
+{
+    const gp_horizon *horizon = terms->horizon;
+    const double share =
+        gp_min(1, (double)(by_step - entry->first_step) / (entry->end_step - entry->first_step));
+
+    if (by_step < entry->end_step && by_step < horizon->edge[horizon->slot_count])
+        return (energy_band){ -INFINITY, INFINITY };
+    return (energy_band){ share * entry->needed_kwh, entry->needed_kwh };
+}
+
+/* Puts the band on the latest turn, cut to the most that can have been charged by then. */
+static void bound_energy(gp_needs *needs, energy_band band, double *reach_kwh, double time_s)
+{
+    gp_resource *resource = &needs->resource;
+
+    *reach_kwh = gp_min(*reach_kwh, band.most_kwh);
+    if (band.least_kwh - *reach_kwh > needs->shortfall_kwh + NEGLIGIBLE_KWH) {
+        needs->shortfall_kwh = band.least_kwh - *reach_kwh;
+        needs->shortfall_s = time_s;
+    }
+    if (resource->turn_count == 0)
+        return;
+    gp_turn *turn = &resource->turns[resource->turn_count - 1];
+    turn->least_kwh = gp_max(turn->least_kwh, gp_min(band.least_kwh, *reach_kwh));
+    turn->most_kwh = gp_min(turn->most_kwh, band.most_kwh);
+}
+
+/* Returns the most that any bound asks for. */
+static double drop_implied_bounds(gp_resource *resource)
+{
+    double least_kwh = 0, reach_kwh = 0;
+
+    for (gp_turn *turn = resource->turns; turn < resource->turns + resource->turn_count; turn++) {
+        if (turn->least_kwh <= least_kwh)
+            turn->least_kwh = -INFINITY;
+        least_kwh = gp_max(least_kwh, turn->least_kwh);
+        reach_kwh += turn->hours * turn->most_kw;
+        if (turn->most_kwh >= reach_kwh)
+            turn->most_kwh = INFINITY;
+        reach_kwh = gp_min(reach_kwh, turn->most_kwh);
+    }
+    return least_kwh;
+}
+
+static void ration(gp_resource *resource, double needed_kwh, double reward_eur_per_mwh)
+{
+    gp_turn *last = &resource->turns[resource->turn_count - 1];
+
+    for (gp_turn *turn = resource->turns; turn <= last; turn++) {
+        turn->least_kwh = -INFINITY;
+        turn->cost_eur_per_mwh -= reward_eur_per_mwh;
+    }
+    last->most_kwh = gp_min(last->most_kwh, needed_kwh);
+}
+
+gp_needs gp_needs_of(const gp_entry *entry, const gp_terms *terms, gp_arena *arena)
+{
+    const gp_horizon *horizon = terms->horizon;
+    const bool is_fleet = entry->device->kind == GP__DEVICE__KIND__FLEET;
+    const bool generates = entry->device->kind == GP__DEVICE__KIND__GENERATOR;
+    gp_needs needs = { .resource = { .turns = GP_ARENA_NEW(arena, gp_turn, horizon->slot_count),
+                                     .beta = terms->beta_eur_per_mwh2 / KW_PER_MW },
+                       .trough_kw = GP_ARENA_NEW(arena, double, horizon->slot_count) };
+    gp_resource *resource = &needs.resource;
+    double reach_kwh = 0;
+
+    if (!is_fleet && !generates && entry->needed_kwh < NEGLIGIBLE_KWH)
+        return needs;
+    for (size_t slot = 0; slot < horizon->slot_count; slot++) {
+        const steps stay = stay_in(entry, horizon, slot);
+        const availability found = available_in(entry, horizon, slot);
+
+        if (found.peak_kw > NEGLIGIBLE_KW) {
+            needs.trough_kw[resource->turn_count] = found.trough_kw;
+            resource->turns[resource->turn_count++] =
+                (gp_turn){ .slot = slot,
+                           .hours = found.kwh / found.peak_kw,
+                           .most_kw = found.peak_kw,
+                           .cost_eur_per_mwh = terms->cost_eur_per_mwh[slot],
+                           .least_kwh = -INFINITY,
+                           .most_kwh = INFINITY };
+            reach_kwh += found.kwh;
+        }
+        if (!generates && stay.first < stay.end)
+            bound_energy(&needs, (is_fleet ? fleet_band : session_band)(entry, terms, stay.end),
+                         &reach_kwh, stay.end * horizon->step_s);
+    }
+
+    const double needed_kwh = drop_implied_bounds(resource);
+    if (terms->reward_eur_per_mwh > 0 && !generates && resource->turn_count > 0)
+        ration(resource, needed_kwh, terms->reward_eur_per_mwh);
+    return needs;
+}
+
+static bool needs_pulses(double kw, double pulse_kw)
+{
+    return kw > NEGLIGIBLE_KW && kw < pulse_kw;
+}
+
+/* Turns each slot of too little power into whole steps at the least power. The cars' turns follow
+ * one another round the slot, so that together they draw nearly the same in every step. */
+static void pulse(const gp_entry *entry, const gp_horizon *horizon, const double *slot_kw,
+                  gp_rota *rota, double *step_kw)
+{
+    const double pulse_kw = gp_min(rota->min_kw, entry->device->max_kw);
+    /* Each car rounds its running count at another threshold, so that the errors cancel. */
+    double due = fmod(GOLDEN_RATIO * (double)rota->car_count++, 1), wanted = 0, steps_ahead = 0;
+
+    for (size_t slot = 0; slot < horizon->slot_count; slot++) {
+        const steps stay = stay_in(entry, horizon, slot);
+        if (needs_pulses(slot_kw[slot], pulse_kw)) {
+            wanted += (stay.end - stay.first) * slot_kw[slot] / pulse_kw;
+            steps_ahead += stay.end - stay.first;
+        }
+    }
+    wanted = ceil(wanted - NEGLIGIBLE_KW);
+    for (size_t slot = 0; slot < horizon->slot_count; slot++) {
+        const steps stay = stay_in(entry, horizon, slot);
+        const uint32_t length = stay.end - stay.first;
+        if (length == 0 || !needs_pulses(slot_kw[slot], pulse_kw))
+            continue;
+
+        due += length * slot_kw[slot] / pulse_kw;
+        steps_ahead -= length;
+        const double count =
+            gp_clip(floor(due), gp_max(0, wanted - steps_ahead), gp_min(length, wanted));
+        for (uint32_t i = 0; i < length; i++) {
+            const uint32_t step = stay.first + (rota->next_step[slot] + i) % length;
+            step_kw[step - horizon->edge[0]] = i < count ? pulse_kw : 0;
+        }
+        rota->next_step[slot] += (uint32_t)count;
+        due -= count;
+        wanted -= count;
+    }
+}
+
+void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, const double *slot_kw,
+                          gp_rota *rota, double *step_kw)
+{
+    const Gp__Device *device = entry->device;
+
+    for (size_t slot = 0; slot < horizon->slot_count; slot++) {
+        const steps stay = stay_in(entry, horizon, slot);
+        const double peak_kw = available_in(entry, horizon, slot).peak_kw;
+        for (uint32_t step = stay.first; step < stay.end; step++)
+            step_kw[step - horizon->edge[0]] =
+                peak_kw > 0 ? slot_kw[slot] * (rating_kw(device, step, horizon->step_s) / peak_kw)
+                            : 0;
+    }
+    if (device->kind != GP__DEVICE__KIND__FLEET && device->kind != GP__DEVICE__KIND__GENERATOR)
+        pulse(entry, horizon, slot_kw, rota, step_kw);
+}

@@ -1,0 +1,44 @@
+/* From a device in the book to a resource in the market, and from its schedule back to steps.
+ *
+ * A resource's power in a slot is the device's peak there. In the steps when less of the device is
+ * available, as before a car arrives, it takes or gives that much less. */
+#ifndef GP_IDLMP_NEEDS_H
+#define GP_IDLMP_NEEDS_H
+
+#include "agents/aggregator/book.h"
+#include "algorithms/idlmp/horizon.h"
+#include "algorithms/idlmp/resource.h"
+
+/* What all of an aggregator's devices trade on. */
+typedef struct {
+    const gp_horizon *horizon;
+    uint32_t run_end_step;
+    const double *cost_eur_per_mwh; /* per slot */
+    double beta_eur_per_mwh2;
+    /* If positive, needs are not binding, and each MWh towards them is worth this much. */
+    double reward_eur_per_mwh;
+} gp_terms;
+
+typedef struct {
+    gp_resource resource; /* with no turns if there is nothing to trade */
+    double *trough_kw;    /* per turn: the least that is available in any step */
+    /* The worst that it misses its needs by, even at full power, and when. They are cut to fit. */
+    double shortfall_kwh, shortfall_s;
+} gp_needs;
+
+/* The arena owns what the result points to. */
+gp_needs gp_needs_of(const gp_entry *entry, const gp_terms *terms, gp_arena *arena);
+
+/* Cars that want less than a charger's least power take turns at it. */
+typedef struct {
+    double min_kw;
+    uint32_t *next_step; /* per slot: where the next car's turn begins */
+    size_t car_count;
+} gp_rota;
+
+/* Fills `step_kw`, which starts at the horizon's first step, for the steps of the entry's stay.
+ * `slot_kw` is the peak to draw, or for a generator to give, in each slot. */
+void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, const double *slot_kw,
+                          gp_rota *rota, double *step_kw);
+
+#endif

@@ -1,0 +1,60 @@
+/* The dso's outlook on its feeder: how much room each limit has in each slot, given a schedule.
+ *
+ * A column is one position of one aggregator, and a schedule has the kW of each column. The base
+ * load varies within a slot, and a limit must hold in its worst step. To solve every step for every
+ * trial schedule would be slow, so a slot is solved at its heaviest step, and each limit's room is
+ * lessened by the most that it was worse in any other step at the last survey. */
+#ifndef GP_IDLMP_OUTLOOK_H
+#define GP_IDLMP_OUTLOOK_H
+
+#include "algorithms/idlmp/horizon.h"
+#include "algorithms/idlmp/linear.h"
+#include "coordinator/dso/model.h"
+#include "proto/idlmp.pb-c.h"
+
+typedef struct {
+    gp_model *model;
+    const gp_horizon *horizon;
+    Gp__Position *const *columns;
+    size_t column_count;
+    /* By slot and point: the most that those outside the market may draw, and may generate. */
+    const double *reserved_kw, *unbid_generation_kw;
+    /* Called between power flows, so that the dso can show that it is alive. */
+    void (*pulse)(void *context);
+    void *context;
+} gp_outlook_setup;
+
+typedef struct {
+    gp_outlook_setup given;
+    size_t limit_count;
+    const gp_limit *limits;
+    double *tolerance; /* per limit: how negative its room may be when the market agrees */
+    int *upstream;     /* per limit: the same voltage limit one bus nearer the source, or -1 */
+
+    /* What the last solve found. */
+    double *room;
+    double *kw; /* the schedule itself, cut to what is possible and what the flow converges for */
+
+    struct gp_outlook_state *state;
+} gp_outlook;
+
+/* Borrows all in `setup`. The arena owns the result. */
+gp_outlook *gp_outlook_new(gp_outlook_setup setup, gp_arena *arena);
+bool gp_outlook_is_linear(const gp_outlook *outlook);
+
+/* False if the feeder cannot carry the schedule at all, so that a lighter one was solved. */
+bool gp_outlook_solve(gp_outlook *outlook, size_t slot, const double *kw);
+/* The same, after solving every step of the slot. */
+bool gp_outlook_survey(gp_outlook *outlook, size_t slot, const double *kw);
+/* After a solve: the room that each kW in each column uses up. */
+void gp_outlook_usage(gp_outlook *outlook, size_t limit, double *per_kw);
+/* Relaxes each limit that is broken even when the market does all it can for that limit. */
+void gp_outlook_excuse(gp_outlook *outlook);
+
+/* Whether more load is what breaks the limit, rather than more generation. */
+bool gp_limit_fears_load(const gp_limit *limit);
+bool gp_position_covers(const Gp__Position *position, size_t slot);
+/* What the position would generate without curtailment; 0 for charging. */
+double gp_position_peak_kw(const Gp__Position *position, size_t slot);
+
+#endif

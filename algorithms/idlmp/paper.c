@@ -1,0 +1,121 @@
+/* Dual decomposition as in Pediaditis et al. (2020), equations 17 to 19: each multiplier moves by a
+ * step times its limit's excess. The excess has the opposite sign to the printed equation 17, which
+ * would put a price on spare room. */
+#include "algorithms/idlmp/market.h"
+#include "common/base/numbers.h"
+#include "common/scenario/settings.h"
+
+#include <stdlib.h>
+
+static const double KW_PER_MW = 1e3;
+
+typedef enum { FIXED, PROPORTIONAL_INTEGRAL, ACTIVE } step_rule;
+
+/* The paper gives no constants. These are for lines in MW and voltages in pu. */
+static const struct {
+    double line, voltage;
+} USUAL_STEPS[] = {
+    [FIXED] = { 0.1, 30 }, [PROPORTIONAL_INTEGRAL] = { 0.1, 30 }, [ACTIVE] = { 10, 1e4 }
+};
+
+typedef struct {
+    step_rule rule;
+    double line_step, voltage_step, integral_gain;
+    double *room_sum; /* this and the next are by slot and limit */
+    bool *is_redundant;
+} stepper;
+
+/* Collis-vallis. Charging and curtailment only ever lower voltages, and lower a child's no less
+ * than its parent's. So a bus with a child that starts no higher can never be the lowest. The
+ * over-voltage and reverse-flow limits that the paper also drops are never broken, so never get a
+ * row. */
+static void mark_redundant(gp_market *market, bool *is_redundant)
+{
+    gp_outlook *outlook = market->outlook;
+    double *nothing = GP_NEW(double, market->column_count);
+
+    for (size_t slot = 0; slot < market->slot_count; slot++) {
+        gp_outlook_solve(outlook, slot, nothing);
+        for (size_t i = 0; i < outlook->limit_count; i++) {
+            const int above = outlook->upstream[i];
+            if (above >= 0 && !outlook->limits[i].is_upper &&
+                outlook->room[i] <= outlook->room[above])
+                is_redundant[slot * outlook->limit_count + (size_t)above] = true;
+        }
+    }
+    free(nothing);
+}
+
+static stepper *new_stepper(gp_market *market)
+{
+    const Gp__Settings *settings = market->settings;
+    const size_t count = market->slot_count * market->outlook->limit_count;
+    stepper *self = GP_ARENA_NEW(&market->memory, stepper, 1);
+
+    self->rule = gp_setting_is(settings, "control.idlmp.step", "fixed") ? FIXED
+                 : gp_setting_is(settings, "control.idlmp.step", "pi")  ? PROPORTIONAL_INTEGRAL
+                                                                        : ACTIVE;
+    self->line_step =
+        gp_setting_number_or(settings, "control.idlmp.line_step", USUAL_STEPS[self->rule].line);
+    self->voltage_step = gp_setting_number_or(settings, "control.idlmp.voltage_step",
+                                              USUAL_STEPS[self->rule].voltage);
+    if (self->rule == PROPORTIONAL_INTEGRAL)
+        self->integral_gain = gp_setting_number(settings, "control.idlmp.integral_gain");
+    self->room_sum = GP_ARENA_NEW(&market->memory, double, count);
+    self->is_redundant = GP_ARENA_NEW(&market->memory, bool, count);
+    if (gp_setting_on(settings, "control.idlmp.collis_vallis") &&
+        gp_feeder_is_plain_tree(market->outlook->given.model->feeder))
+        mark_redundant(market, self->is_redundant);
+    return self;
+}
+
+static void step_row(const gp_market *market, const stepper *self, gp_market_row *row,
+                     double excess)
+{
+    const bool is_voltage = market->outlook->limits[row->limit].quantity.kind == GP_VOLTAGE_PU;
+    const double hours = gp_slot_hours(market->outlook->given.horizon, row->slot);
+    /* The rise in the price of a MW that uses up one unit of the limit's room per kW. */
+    const double rise =
+        is_voltage ? self->voltage_step * excess * KW_PER_MW : self->line_step * excess / KW_PER_MW;
+    const double next =
+        gp_max(0, row->multiplier + hours * row->room_per_kw * rise / (row->falls + 1));
+
+    row->falls += self->rule == ACTIVE && next < row->multiplier;
+    row->multiplier = next;
+}
+
+static void step_slot(gp_market *market, const stepper *self, size_t slot)
+{
+    gp_outlook *outlook = market->outlook;
+    const double *kw = market->kw + slot * market->column_count;
+    const double integral_gain = self->integral_gain / market->round;
+    bool is_solved = false;
+
+    for (size_t limit = 0; limit < outlook->limit_count; limit++) {
+        const size_t at = slot * outlook->limit_count + limit;
+        self->room_sum[at] += market->room[at];
+        const double excess = -(market->room[at] + integral_gain * self->room_sum[at]);
+
+        if (market->row_at[at] < 0) {
+            if (excess <= 0 || self->is_redundant[at])
+                continue;
+            if (!is_solved)
+                gp_outlook_solve(outlook, slot, kw);
+            is_solved = true;
+            if (!gp_market_add_row(market, slot, limit))
+                continue;
+        }
+        step_row(market, self, &market->rows[market->row_at[at]], excess);
+    }
+}
+
+static void reprice(gp_market *market)
+{
+    if (!market->pricing_state)
+        market->pricing_state = new_stepper(market);
+    for (size_t slot = 0; slot < market->slot_count; slot++)
+        step_slot(market, market->pricing_state, slot);
+    gp_market_set_prices(market);
+}
+
+const gp_pricing gp_paper_steps = { .reprice = reprice };
