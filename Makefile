@@ -1,7 +1,7 @@
 # make            build build/gridparley
 # make demo       install what is missing, build, and run an example
 # make test       install what is missing, build, and run the quick tests
-# make test-all   the slow tests too, and those that need Docker or root
+# make test-slow  the other tests: those that take long, or need Docker or root
 # make sanitize   the quick tests under AddressSanitizer and UndefinedBehaviorSanitizer
 # make lint       formatters and linters; `make format` applies the former
 
@@ -29,7 +29,7 @@ UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 TEST_SUPPORT := $(patsubst %.c,$(BUILD)/objects/%.o,$(wildcard tests/support/*.c))
 C_FILES = $(sort $(shell find common agents algorithms coordinator tests -name '*.[ch]'))
 
-.PHONY: all demo test test-all test-programs sanitize lint tidy format clean
+.PHONY: all demo test test-slow test-programs sanitize lint tidy format clean
 .SECONDARY:
 .DELETE_ON_ERROR:
 
@@ -73,8 +73,8 @@ test:
 	@$(MAKE) --no-print-directory -s -j$(CORES) test-programs
 	GP_BUILD=$(BUILD) $(PYTHON) -m pytest -q -n $(CORES) -m '$(SELECT)' $(TESTS)
 
-test-all:
-	@$(MAKE) --no-print-directory test SELECT=
+test-slow:
+	@$(MAKE) --no-print-directory test SELECT='slow or machine'
 
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 sanitize:

@@ -34,7 +34,10 @@ static const char *const FIGURES[] = {
                       " coalesce(min(converged), " IF_NEGOTIATING(
                           "1") ") AS converged FROM agreement_log",
 
-    "SELECT min(v_min_pu) AS v_min_pu, v_min_bus, time_s AS v_min_time_s FROM steps",
+    /* Of steps that differ only by the power flow's tolerance, the first. */
+    "WITH lowest(pu) AS (SELECT min(v_min_pu) FROM step_log)"
+    " SELECT pu AS v_min_pu, v_min_bus, time_s AS v_min_time_s FROM steps, lowest"
+    " WHERE steps.v_min_pu < pu + 1e-8 ORDER BY step LIMIT 1",
     "SELECT max(v_max_pu) AS v_max_pu, coalesce(sum(in_violation), 0) AS violation_steps,"
     " total(violation_s) AS violation_s,"
     " iif(EXISTS(SELECT 1 FROM branches WHERE limit_kw), max(line_loading_pct), NULL)"
