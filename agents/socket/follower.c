@@ -24,11 +24,12 @@ typedef struct {
     gp_arena schedule_memory;
     uint32_t schedule_boot; /* of the aggregator that sent it */
 
-    bool is_plugged; /* at the latest Reading, which the next four are of */
+    bool is_plugged; /* at the latest Reading, which the rest is of */
     Gp__Plugged plugged;
     uint32_t read_step;
     double scheduled_kw;
     double fleet_owed_kwh;
+    bool is_course_new; /* so what was missed before it is already allowed for */
 } follower;
 
 static void *create(gp_socket *socket)
@@ -104,6 +105,7 @@ static void follow(follower *self)
     const bool generates = plugged->kind == GP__DEVICE__KIND__GENERATOR;
 
     socket->counted_on_kw = self->scheduled_kw = 0;
+    self->is_course_new = false;
     if (!course) {
         gp_socket_plan(socket, generates ? GP_UNLIMITED_KW : socket->brief->fallback_kw);
         return;
@@ -141,12 +143,12 @@ static void check_progress(follower *self)
         self->socket->has_news = true;
         return;
     }
-    const double scheduled_kwh =
-        course ? self->step_hours * gp_course_kw_steps(course, self->known_step, self->read_step)
-               : 0;
-    const double expected_kwh = gp_max(0, booking->needed_kwh - scheduled_kwh);
-    if (is_session(self->plugged.kind) && !(course && course->makes_up))
+    if (self->known_step < self->read_step && is_session(self->plugged.kind) &&
+        !(course && course->makes_up)) {
+        const double expected_kwh =
+            gp_max(0, booking->needed_kwh - self->scheduled_kw * self->step_hours);
         self->socket->has_news |= fabs(self->plugged.needed_kwh - expected_kwh) > NEGLIGIBLE_KWH;
+    }
     booking->needed_kwh = self->plugged.needed_kwh;
     self->known_step = self->read_step;
 }
@@ -154,11 +156,10 @@ static void check_progress(follower *self)
 static void read_meter(void *context, const Gp__Reading *reading)
 {
     follower *self = context;
-    const uint32_t step = gp_post_step(self->socket->post);
 
-    if (self->is_plugged && self->plugged.kind == GP__DEVICE__KIND__FLEET && step > self->read_step)
+    if (self->is_plugged && self->plugged.kind == GP__DEVICE__KIND__FLEET && !self->is_course_new)
         keep_fleet_account(self);
-    self->read_step = step;
+    self->read_step = gp_post_step(self->socket->post);
     self->is_plugged = reading->plugged;
     if (!reading->plugged) {
         self->socket->counted_on_kw = 0;
@@ -198,7 +199,8 @@ static gp_verdict on_schedule(follower *self, int peer, const Gp__Envelope *enve
         gp_arena_reset(&self->schedule_memory);
         self->schedule = gp_clone(&schedule->base, &self->schedule_memory);
         self->schedule_boot = envelope->boot;
-        self->fleet_owed_kwh = self->scheduled_kw = 0;
+        self->fleet_owed_kwh = 0;
+        self->is_course_new = true;
         /* It comes after the step's Reading only if it is late, or the run is paced. */
         if (self->is_plugged && self->read_step >= envelope->step &&
             self->read_step == gp_post_step(self->socket->post))
