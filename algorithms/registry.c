@@ -1,6 +1,7 @@
 #include "algorithms/registry.h"
 
 #include "algorithms/admm/admm.h"
+#include "algorithms/baselines/baselines.h"
 #include "algorithms/idlmp/idlmp.h"
 
 #include <string.h>
@@ -8,6 +9,8 @@
 static const gp_algorithm *const ALGORITHMS[] = {
     &gp_admm,
     &gp_idlmp,
+    &gp_edf,
+    &gp_llf,
 };
 
 static const struct {

@@ -250,6 +250,16 @@ static void retreat(gp_region *region, const double *safe_kw, double *cell_kw)
     free(middle_kw);
 }
 
+/* Past the point of collapse there is no solution to linearise at, so back off to one that still
+ * breaks a limit. */
+static bool back_off(gp_region *region, const double *safe_kw, double *cell_kw)
+{
+    retreat(region, safe_kw, cell_kw);
+    for (size_t cell = 0; cell < region->cells.count; cell++)
+        cell_kw[cell] += 0.01 * (cell_kw[cell] - safe_kw[cell]);
+    return gp_region_solve(region, cell_kw);
+}
+
 void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, double *cell_kw)
 {
     const size_t n = box.count;
@@ -262,60 +272,58 @@ void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, d
         const bool solved = gp_region_solve(region, cell_kw);
         if (solved && solution_holds(region) && (is_settled(region) || pass >= MOST_PASSES / 4))
             return;
-        /* Past the point of collapse there is no solution to linearise at, so back off to one that
-         * still breaks a limit. */
-        if (!solved) {
-            retreat(region, box.low, cell_kw);
-            for (size_t cell = 0; cell < n; cell++)
-                cell_kw[cell] += 0.01 * (cell_kw[cell] - box.low[cell]);
-            if (!gp_region_solve(region, cell_kw))
-                break;
-        }
+        if (!solved && !back_off(region, box.low, cell_kw))
+            break;
         linearise(region, cell_kw, box.low);
     }
     retreat(region, box.low, cell_kw);
 }
 
-static void fill_rows(gp_region *region, const size_t *order, size_t count, const double *least_kw,
-                      double *cell_kw)
+static void fill_rows(gp_region *region, const size_t *order, gp_box box, double *cell_kw)
 {
     double *slack = GP_NEW(double, region->row_count);
 
     for (size_t r = 0; r < region->row_count; r++)
         slack[r] = region->rows[r].bound -
                    gp_dot(region->rows[r].coefficients, cell_kw, region->cells.count);
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < box.count; i++) {
         const size_t cell = order[i];
-        size_t r = 0;
-        while (r < region->row_count &&
-               region->rows[r].coefficients[cell] * least_kw[cell] <= gp_max(slack[r], 0))
-            r++;
-        if (r < region->row_count)
+        double kw = box.high[cell];
+        for (size_t r = 0; r < region->row_count && kw >= box.low[cell]; r++)
+            if (region->rows[r].coefficients[cell] * kw > gp_max(slack[r], 0))
+                kw = gp_max(slack[r], 0) / region->rows[r].coefficients[cell];
+        if (kw < box.low[cell])
             continue;
-        cell_kw[cell] = least_kw[cell];
-        for (r = 0; r < region->row_count; r++)
-            slack[r] -= region->rows[r].coefficients[cell] * least_kw[cell];
+        cell_kw[cell] = kw;
+        for (size_t r = 0; r < region->row_count; r++)
+            slack[r] -= region->rows[r].coefficients[cell] * kw;
     }
     free(slack);
+}
+
+void gp_region_fill(gp_region *region, const size_t *order, gp_box box, double *cell_kw)
+{
+    const size_t bytes = region->cells.count * sizeof(double);
+    double *safe_kw = gp_copy(cell_kw, 1, bytes);
+
+    for (int pass = 0; box.count > 0 && pass < MOST_PASSES; pass++) {
+        fill_rows(region, order, box, cell_kw);
+        bool solved = gp_region_solve(region, cell_kw);
+        if (solved && solution_holds(region))
+            break;
+        solved = solved || back_off(region, safe_kw, cell_kw);
+        if (solved)
+            linearise(region, cell_kw, safe_kw);
+        /* Rows may swap one misfit for another for ever, so late passes also shorten the list. */
+        if (!solved || pass >= MOST_PASSES / 4)
+            box.count = box.count * 3 / 4;
+        memcpy(cell_kw, safe_kw, bytes);
+    }
+    free(safe_kw);
 }
 
 void gp_region_switch_on(gp_region *region, const size_t *order, size_t count,
                          const double *least_kw, double *cell_kw)
 {
-    const size_t bytes = region->cells.count * sizeof(double);
-    double *safe_kw = gp_copy(cell_kw, 1, bytes);
-
-    for (int pass = 0; count > 0 && pass < MOST_PASSES; pass++) {
-        fill_rows(region, order, count, least_kw, cell_kw);
-        const bool solved = gp_region_solve(region, cell_kw);
-        if (solved && solution_holds(region))
-            break;
-        if (solved)
-            linearise(region, cell_kw, safe_kw);
-        /* Rows may swap one misfit for another for ever, so late passes also shorten the list. */
-        if (!solved || pass >= MOST_PASSES / 4)
-            count = count * 3 / 4;
-        memcpy(cell_kw, safe_kw, bytes);
-    }
-    free(safe_kw);
+    gp_region_fill(region, order, (gp_box){ count, least_kw, least_kw }, cell_kw);
 }

@@ -34,5 +34,7 @@ void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, d
  * `cell_kw` must hold, and still does afterwards. */
 void gp_region_switch_on(gp_region *region, const size_t *order, size_t count,
                          const double *least_kw, double *cell_kw);
+/* The same for the box's count of cells, but each gets as much as fits between its two bounds. */
+void gp_region_fill(gp_region *region, const size_t *order, gp_box box, double *cell_kw);
 
 #endif
