@@ -53,7 +53,7 @@ $(LIBRARY): $(OBJECTS)
 
 $(BUILD)/gridparley: $(BUILD)/objects/$(MAIN:.c=.o) $(LIBRARY)
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LIBRARIES) -o $@
-	@ln -sfn '$(CURDIR)/deploy/scenarios' $(BUILD)/scenarios
+	@ln -sfn '$(CURDIR)/deploy' $(BUILD)/share
 
 $(BUILD)/tests/unit/%: $(BUILD)/objects/tests/unit/%.o $(TEST_SUPPORT) $(LIBRARY)
 	@mkdir -p $(@D)
@@ -74,6 +74,7 @@ test:
 	GP_BUILD=$(BUILD) $(PYTHON) -m pytest -q -n $(CORES) -m '$(SELECT)' $(TESTS)
 
 test-slow:
+	@[ "$$(id -u)" != 0 ] || tools/packages install deb machine
 	@$(MAKE) --no-print-directory test SELECT='slow or machine'
 
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

@@ -98,6 +98,7 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
         return GP_ACCEPTED;
     }
     if (envelope->body_case == GP__ENVELOPE__BODY_STOP) {
+        agent->is_dismissed = true;
         gp_agent_stop(agent, envelope->stop->failure[0] ? envelope->stop->failure : NULL);
         return GP_ACCEPTED;
     }

@@ -48,7 +48,8 @@ struct gp_agent {
     int plant; /* the peer; -1 in the plant itself */
 
     enum { GP_RUNNING, GP_LEAVING_RUN, GP_LEFT_RUN, GP_FINISHED } state;
-    char *failure; /* why the run did not complete; NULL if it did, or is going on */
+    char *failure;     /* why the run did not complete; NULL if it did, or is going on */
+    bool is_dismissed; /* the plant has told it that the run is over */
     const gp_role *role;
     void *self;
     gp_wait *leaving;

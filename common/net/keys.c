@@ -1,6 +1,7 @@
 #include "common/net/keys.h"
 
 #include "common/base/decode.h"
+#include "common/base/words.h"
 
 #include <sodium.h>
 #include <stdlib.h>
@@ -65,6 +66,11 @@ static bool parse_line(gp_agent_list *list, gp_list_kind kind, char *line, gp_pl
     if (!*name)
         return gp_fail(error, place, "no agent is named here; write the %s, a space, and the name",
                        kind == GP_KEY_LIST ? "key" : "address");
+    if (!gp_is_name(name))
+        return gp_fail(
+            error, place,
+            "the name is over %d bytes or holds a control character; copy it from the scenario",
+            GP_LONGEST_NAME);
     *value_end = '\0';
     if (kind == GP_KEY_LIST && !gp_key_parse(line, key))
         return gp_fail(error, place,

@@ -213,6 +213,8 @@ bool gp_router_read(gp_station *station)
     const int admitted = key ? gp_names_find(&station->admitted, key) : -1;
     if (admitted >= 0 && station->post) {
         const int peer = station->admitted_peer[admitted];
+        if (station->brief->peers[peer]->role == GP__ROLE__ROLE_OPERATOR)
+            station->routes[peer].is_known = false; /* several may ask at once */
         note_route(&station->routes[peer], &id, zmq_msg_size(&payload) == 0);
         if (is_one_frame)
             gp_post_deliver(station->post, peer, zmq_msg_data(&payload), zmq_msg_size(&payload));

@@ -72,7 +72,7 @@ static bool track_boot(gp_post *post, gp_link *link, const Gp__Envelope *envelop
 {
     if (envelope->boot == link->boot)
         return true;
-    if (envelope->boot == link->earlier_boot) {
+    if (envelope->boot == link->earlier_boot && link->peer->role != GP__ROLE__ROLE_OPERATOR) {
         if (envelope->body_case != GP__ENVELOPE__BODY_HELLO)
             return false;
         note(post, link, "twin", "hears two live copies of it; stop one");

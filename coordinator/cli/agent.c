@@ -9,12 +9,7 @@
 #include <stdlib.h>
 #include <sys/prctl.h>
 
-static void tell(const char *agent, const char *what, const char *detail)
-{
-    gp_say("%s %s %s", agent, what, detail);
-}
-
-static int serve(gp_bundle *bundle, gp_daemon_setup setup)
+static int serve(gp_bundle *bundle, gp_daemon_setup setup, bool is_supervised)
 {
     const Gp__Bundle *contents = bundle->contents;
     const Gp__Brief *first = contents->agents[0];
@@ -42,7 +37,8 @@ static int serve(gp_bundle *bundle, gp_daemon_setup setup)
     const char *failure = gp_daemon_failure(daemon);
     if (!is_launched)
         gp_say("%s has stopped: %s", first->name, failure ? failure : "the run is complete");
-    const int status = failure ? GP_EXIT_FAILED : GP_EXIT_DONE;
+    const bool wants_no_restart = is_supervised && (is_stopping || gp_daemon_is_dismissed(daemon));
+    const int status = failure && !wants_no_restart ? GP_EXIT_FAILED : GP_EXIT_DONE;
     gp_daemon_free(&daemon);
     return status;
 }
@@ -50,18 +46,23 @@ static int serve(gp_bundle *bundle, gp_daemon_setup setup)
 int gp_command_agent(int argc, char **argv)
 {
     gp_daemon_setup setup = { .host = { .state_directory = getenv("STATE_DIRECTORY"),
-                                        .tell = tell } };
+                                        .tell = gp_say_for } };
     const char *secret_path = NULL;
+    bool is_supervised = false, checks_health = false;
     const gp_option options[] = {
         { "state", "DIR", "for the database and spooled logs; by default $STATE_DIRECTORY, or .",
           .text = &setup.host.state_directory },
         { "secret-keys", "FILE", "use this in place of the bundle's secret.keys",
           .text = &secret_path },
+        { "supervised", NULL, "exit 0 after a run that was cut short, unless a restart could help",
+          .flag = &is_supervised },
+        { "is-healthy", NULL, "only check the agent that touches $GRIDPARLEY_HEALTH_FILE",
+          .flag = &checks_health },
         { "launched-for", "DB", NULL, .text = &setup.host.database },
         { 0 },
     };
     const gp_usage usage = {
-        "BUNDLE", 1, 1,
+        "BUNDLE", 0, 1,
         "Runs the agents of one bundle that `gridparley deploy` wrote, until the run ends.\n"
         "Bundles may be started in any order.",
         options
@@ -69,6 +70,10 @@ int gp_command_agent(int argc, char **argv)
     const char *directory = gp_parse_options(argc, argv, &usage, NULL)[0];
     gp_error error;
 
+    if (checks_health)
+        return gp_service_is_healthy() ? GP_EXIT_DONE : GP_EXIT_FAILED;
+    if (!directory)
+        gp_usage_error(argv[0], "it needs BUNDLE");
     gp_catch_signals();
     if (!setup.host.state_directory)
         setup.host.state_directory = ".";
@@ -85,7 +90,7 @@ int gp_command_agent(int argc, char **argv)
         gp_say("%s", error.message);
         return GP_EXIT_BAD_INPUT;
     }
-    const int status = serve(bundle, setup);
+    const int status = serve(bundle, setup, is_supervised);
     gp_bundle_free(&bundle);
     return status;
 }

@@ -8,5 +8,8 @@ int gp_command_run(int argc, char **argv);
 int gp_command_check(int argc, char **argv);
 int gp_command_flow(int argc, char **argv);
 int gp_command_agent(int argc, char **argv);
+int gp_command_deploy(int argc, char **argv);
+int gp_command_key(int argc, char **argv);
+int gp_command_status(int argc, char **argv);
 
 #endif

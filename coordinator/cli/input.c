@@ -3,29 +3,13 @@
 #include "algorithms/registry.h"
 #include "common/base/file.h"
 #include "coordinator/cli/terminal.h"
+#include "coordinator/launch/installation.h"
 
 #include <dirent.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-/* Relative to the program: as installed, and in a build directory. NULL if there are none. */
-static char *examples_directory(void)
-{
-    static const char *const places[] = { "../share/gridparley/scenarios", "scenarios" };
-    char program[PATH_MAX] = { 0 }, *found = NULL;
-
-    if (readlink("/proc/self/exe", program, sizeof program - 1) <= 0)
-        return NULL;
-    for (size_t i = 0; !found && i < GP_COUNT(places); i++) {
-        char *path = gp_path_beside(program, places[i]);
-        found = realpath(path, NULL);
-        free(path);
-    }
-    return found;
-}
 
 static char *scenario_in(const char *directory, const char *name)
 {
@@ -38,7 +22,7 @@ static char *scenario_in(const char *directory, const char *name)
 
 void gp_list_examples(gp_buffer *names)
 {
-    char *directory = examples_directory();
+    char *directory = gp_shipped_path("scenarios");
     struct dirent **entries = NULL;
     const int count = directory ? scandir(directory, &entries, NULL, alphasort) : 0;
 
@@ -59,7 +43,7 @@ char *gp_find_scenario(const char *name)
     if (stat(name, &status) == 0 && !S_ISDIR(status.st_mode))
         return gp_strdup(name);
 
-    char *path = scenario_in("", name), *examples = examples_directory();
+    char *path = scenario_in("", name), *examples = gp_shipped_path("scenarios");
     if (!path && examples && !strchr(name, '/'))
         path = scenario_in(examples, name);
     if (!path) {

@@ -12,6 +12,10 @@ static const struct {
     { "run", "run a scenario, and log it to a database", gp_command_run },
     { "check", "list every fault in a scenario", gp_command_check },
     { "flow", "solve one power flow of a feeder's base load", gp_command_flow },
+    { "deploy", "write bundles, and the files that start them with Docker or systemd",
+      gp_command_deploy },
+    { "key", "make a party's own key, and print its public half", gp_command_key },
+    { "status", "show who is connected to a run, and how far it is", gp_command_status },
     { "agent", "run one bundle, as systemd or a container does", gp_command_agent },
 };
 

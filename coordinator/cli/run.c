@@ -25,11 +25,6 @@ static void show_progress(void *bar, const Gp__Progress *progress)
     gp_progress_show(bar, progress->activity, progress->done, progress->total);
 }
 
-static void tell(const char *agent, const char *what, const char *detail)
-{
-    gp_say("%s %s %s", agent, what, detail);
-}
-
 /* With no --db, runs that start in the same second take the next free name. The caller frees. */
 static char *create_database(const Gp__Brief *recorder, const char *wanted, gp_error *error)
 {
@@ -104,7 +99,7 @@ static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe
         const gp_host host = { .state_directory = workspace.directory,
                                .database = path,
                                .supervisor = &supervisor,
-                               .tell = tell };
+                               .tell = gp_say_for };
         if (troupes && gp_setting_on(cast->briefs[GP_PLANT_NUMBER].settings, "time.pace"))
             gp_say("To watch the links: gridparley status %s --watch", workspace.directory);
         if (troupes)

@@ -44,6 +44,11 @@ void gp_say(const char *format, ...)
     va_end(arguments);
 }
 
+void gp_say_for(const char *agent, const char *what, const char *detail)
+{
+    gp_say("%s %s %s", agent, what, detail);
+}
+
 void gp_say_faults(const gp_faults *faults)
 {
     for (size_t i = 0; i < faults->line_count; i++)

@@ -10,6 +10,8 @@
 /* A line on `stream`, and a line on standard error. The newline is added. */
 void gp_print_line(FILE *stream, const char *format, ...) GP_PRINTF(2, 3);
 void gp_say(const char *format, ...) GP_PRINTF(1, 2);
+/* As gp_host.tell. */
+void gp_say_for(const char *agent, const char *what, const char *detail);
 void gp_say_faults(const gp_faults *faults);
 
 /* A bar on standard error, if that is a terminal. Zero-initialise to start. */

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 enum { BUNDLE_VERSION = 1, SEAL_FIELD = 15 };
 enum { SEAL_BYTES = 16, SEAL_HEAD_BYTES = 2 };
@@ -99,6 +100,12 @@ static bool read_briefs(gp_bundle *bundle, gp_error *error)
     gp_buffer bytes = { 0 };
     bool ok = gp_file_read(path, GP_LARGEST_FILE_BYTES, &bytes, error);
 
+    for (int part = 1, more = true; ok && more; part++) {
+        char *next = gp_format("%s.%d", path, part);
+        more = access(next, F_OK) == 0;
+        ok = !more || gp_file_read(next, GP_LARGEST_FILE_BYTES, &bytes, error);
+        free(next);
+    }
     if (ok && is_sealed(&bytes))
         bundle->contents =
             gp_unpack_trusted(&gp__bundle__descriptor, bytes.data, bytes.length, &bundle->memory);

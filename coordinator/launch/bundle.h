@@ -1,6 +1,6 @@
 /* A bundle: the directory from which one process runs its agents.
  *
- *     agents.pb     their briefs (proto/bundle.proto)
+ *     agents.pb     their briefs (proto/bundle.proto); it may go on in agents.pb.1, .2, ...
  *     secret.keys   their own keys, mode 0600
  *     public.keys   their peers' keys; a running hub rereads it when it changes
  *     addresses     where they listen, and where their hubs do */

@@ -195,3 +195,11 @@ const char *gp_daemon_failure(const gp_daemon *daemon)
             return daemon->tenants[i].agent->failure;
     return NULL;
 }
+
+bool gp_daemon_is_dismissed(const gp_daemon *daemon)
+{
+    for (size_t i = 0; i < daemon->count; i++)
+        if (!daemon->tenants[i].agent->is_dismissed)
+            return false;
+    return true;
+}

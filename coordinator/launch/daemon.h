@@ -24,6 +24,9 @@ void gp_daemon_stop(gp_daemon *daemon, const char *failure);
 /* Why the run did not complete; NULL if it did. */
 const char *gp_daemon_failure(const gp_daemon *daemon);
 
+/* Whether the plant has told every agent that the run is over. */
+bool gp_daemon_is_dismissed(const gp_daemon *daemon);
+
 /* How many descriptors a process needs for this agent. */
 size_t gp_descriptors_needed(const Gp__Brief *brief);
 

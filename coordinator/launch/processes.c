@@ -2,6 +2,7 @@
 
 #include "common/base/now.h"
 #include "coordinator/launch/daemon.h"
+#include "coordinator/launch/installation.h"
 #include "coordinator/launch/signals.h"
 
 #include <arpa/inet.h>
@@ -30,7 +31,7 @@ typedef struct {
     const gp_workspace *workspace;
     gp_host host;
     const gp_supervisor *callers_supervisor;
-    char program[PATH_MAX];
+    char *program;
     process *processes, **process_of; /* the latter per agent */
     size_t count, running;
     /* The launcher holds each hub's listening socket, so that no port can be taken meanwhile, not
@@ -97,9 +98,8 @@ static bool prepare(launch *self)
     const gp_cast *cast = self->cast;
     gp_contact *contacts = GP_ARENA_NEW(&self->memory, gp_contact, cast->count);
     uint32_t operators[] = { GP_OPERATOR_NUMBER, GP_LAUNCHER_NUMBER };
-    bool ok = readlink("/proc/self/exe", self->program, sizeof self->program - 1) > 0 ||
-              gp_fail(self->failure, GP_NOWHERE, "cannot find its own program in /proc: %s",
-                      strerror(errno));
+    bool ok = self->program || gp_fail(self->failure, GP_NOWHERE,
+                                       "cannot find its own program in /proc: %s", strerror(errno));
 
     for (size_t number = 0; ok && number < cast->count; number++) {
         contacts[number].keys = gp_key_pair_new();
@@ -302,6 +302,7 @@ bool gp_run_processes(const gp_cast *cast, const gp_troupe *troupes, size_t coun
     const gp_supervisor supervisor = { disturb, progress, &self };
 
     self.host.supervisor = &supervisor;
+    self.program = gp_program_path();
     self.processes = GP_ARENA_NEW(&self.memory, process, count);
     self.process_of = GP_ARENA_NEW(&self.memory, process *, cast->count);
     self.listeners = GP_ARENA_NEW(&self.memory, int, cast->count);
@@ -322,6 +323,7 @@ bool gp_run_processes(const gp_cast *cast, const gp_troupe *troupes, size_t coun
     gp_daemon_free(&seat);
     gp_bundle_free(&own);
     free(own_path);
+    free(self.program);
     for (size_t number = 0; number < cast->count; number++)
         if (self.listeners[number] > 0)
             close(self.listeners[number]);

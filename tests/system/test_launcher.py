@@ -21,7 +21,10 @@ def test_processes_and_one_process_decide_and_count_alike(run):
     for key in ("messages", "bytes", "plant_messages", "rounds_total", "retries", "lost"):
         assert apart.summary[key] == together.summary[key], key
     rows = dict(apart.rows("SELECT plane, count(*) FROM messages GROUP BY plane"))
-    assert (rows["control"], rows["plant"]) == (apart.summary["messages"], apart.summary["plant_messages"])
+    assert (rows["control"], rows["plant"]) == (
+        apart.summary["messages"],
+        apart.summary["plant_messages"],
+    )
     assert apart.rows("SELECT * FROM events") == []
     assert apart.value("SELECT min(rtt_ms) FROM messages WHERE type = 'counter'") > 0
 
@@ -30,8 +33,12 @@ def test_two_packed_runs_at_once_do_not_collide(tmp_path, run):
     variants = ["control.admm.variant=scaled", "control.admm.variant=paper"]
     settings = [PATIENT, "time.duration=1h"]
     with (
-        BackgroundRun(tmp_path / "a", "ieee37-branch", *settings, variants[0], options=["--pack", "50"]) as first,
-        BackgroundRun(tmp_path / "b", "ieee37-branch", *settings, variants[1], options=["--pack", "50"]) as second,
+        BackgroundRun(
+            tmp_path / "a", "ieee37-branch", *settings, variants[0], options=["--pack", "50"]
+        ) as first,
+        BackgroundRun(
+            tmp_path / "b", "ieee37-branch", *settings, variants[1], options=["--pack", "50"]
+        ) as second,
     ):
         for variant, result in zip(variants, (first.finish(), second.finish()), strict=True):
             assert result.summary["processes"] == 12
@@ -56,7 +63,9 @@ def test_ctrl_c_leaves_no_process_and_a_whole_log(tmp_path):
 
 def test_ctrl_c_ends_a_run_in_one_process_too(tmp_path):
     settings = ["time={duration: 20d, step: 1s}", "log=totals"]
-    with BackgroundRun(tmp_path, write_small_case(tmp_path), *settings, options=["--in-process"]) as background:
+    with BackgroundRun(
+        tmp_path, write_small_case(tmp_path), *settings, options=["--in-process"]
+    ) as background:
         background.wait_for_steps(2)
         background.launcher.send_signal(signal.SIGINT)
         background.finish(status=1)

@@ -1,0 +1,173 @@
+/* For Docker: a Compose file that mounts the bundles, or a Swarm stack that carries them to their
+ * nodes as configs and secrets. */
+#include "coordinator/deploy/deployment.h"
+
+#include "common/base/file.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+    IMAGE_USER = 65532,
+    LARGEST_CONFIG_BYTES = 400 << 10, /* Swarm takes 500 KB */
+};
+
+typedef struct {
+    gp_deployment *deployment;
+    gp_buffer services, configs, secrets;
+    unsigned user, group;
+    gp_error *error;
+} stack;
+
+/* No container runs as root, so what root wrote is handed to the image's user. */
+static bool hand_over(const stack *s, const char *relative)
+{
+    const char *path =
+        gp_arena_format(&s->deployment->memory, "%s/%s", s->deployment->directory, relative);
+    return getuid() != 0 || chown(path, IMAGE_USER, IMAGE_USER) == 0 ||
+           gp_fail(s->error, (gp_place){ path, 0 }, "cannot give it to user %d: %s", IMAGE_USER,
+                   strerror(errno));
+}
+
+static void begin_service(stack *s, const char *name, const char *command)
+{
+    gp_buffer_printf(&s->services,
+                     "  \"%s\":\n    image: \"%s\"\n    command: [%s]\n    user: \"%u:%u\"\n"
+                     "    read_only: true\n    cap_drop: [ALL]\n",
+                     name, s->deployment->image, command, s->user, s->group);
+}
+
+static void add_config(stack *s, const gp_service *service, const char *file)
+{
+    gp_buffer_printf(&s->services, "      - {source: \"%s.%s\", target: \"/bundle/%s\"}\n",
+                     service->name, file, file);
+    gp_buffer_printf(&s->configs, "  \"%s.%s\": {file: \"bundles/%s/%s\"}\n", service->name, file,
+                     service->name, file);
+}
+
+static bool add_briefs_in_parts(stack *s, const gp_service *service)
+{
+    gp_arena *memory = &s->deployment->memory;
+    const char *folder =
+        gp_arena_format(memory, "%s/bundles/%s", s->deployment->directory, service->name);
+    gp_buffer bytes = { 0 };
+    bool ok = gp_file_read(gp_arena_format(memory, "%s/agents.pb", folder), GP_LARGEST_FILE_BYTES,
+                           &bytes, s->error);
+
+    for (size_t at = 0; ok && at < bytes.length; at += LARGEST_CONFIG_BYTES) {
+        const char *file =
+            at ? gp_arena_format(memory, "agents.pb.%zu", at / LARGEST_CONFIG_BYTES) : "agents.pb";
+        const size_t length =
+            bytes.length - at < LARGEST_CONFIG_BYTES ? bytes.length - at : LARGEST_CONFIG_BYTES;
+        ok = gp_file_write(gp_arena_format(memory, "%s/%s", folder, file), bytes.data + at, length,
+                           0644, s->error);
+        add_config(s, service, file);
+    }
+    gp_buffer_free(&bytes);
+    return ok;
+}
+
+static bool add_to_swarm(stack *s, const gp_service *service)
+{
+    begin_service(s, service->name,
+                  "agent, /bundle, --supervised, --secret-keys, /run/secrets/keys");
+    gp_buffer_printf(&s->services,
+                     "    secrets: [{source: \"%s.keys\", target: keys, uid: \"%u\", mode: 0400}]\n"
+                     "    deploy:\n      endpoint_mode: dnsrr\n      restart_policy: {condition: "
+                     "%s, delay: 500ms}\n",
+                     service->name, s->user,
+                     service->role == GP__ROLE__ROLE_PLANT ? "none" : "on-failure");
+    gp_buffer_printf(&s->secrets, "  \"%s.keys\": {file: \"bundles/%s/secret.keys\"}\n",
+                     service->name, service->name);
+    if (service->machine)
+        gp_buffer_printf(&s->services,
+                         "      placement: {constraints: [\"node.hostname == %s\"]}\n",
+                         service->machine);
+    if (service->role == GP__ROLE__ROLE_RECORDER)
+        gp_buffer_printf(&s->services, "    volumes: [\"%s:/var/lib/gridparley\"]\n",
+                         service->machine ? "results" : "./results");
+    else if (service->role != GP__ROLE__ROLE_SOCKET)
+        gp_buffer_add_text(&s->services, "    volumes: [/var/lib/gridparley]\n");
+    gp_buffer_add_text(&s->services, "    configs:\n");
+    add_config(s, service, "public.keys");
+    add_config(s, service, "addresses");
+    return add_briefs_in_parts(s, service);
+}
+
+static bool add_to_compose(stack *s, const gp_service *service)
+{
+    begin_service(s, service->name, "agent, /bundle, --supervised");
+    gp_buffer_printf(&s->services,
+                     "    security_opt: [\"no-new-privileges:true\"]\n    restart: \"%s\"\n    "
+                     "volumes: [\"./bundles/%s:/bundle:ro\"%s]\n",
+                     service->role == GP__ROLE__ROLE_PLANT ? "no" : "on-failure", service->name,
+                     service->role == GP__ROLE__ROLE_RECORDER
+                         ? ", \"./results:/var/lib/gridparley\""
+                     : service->role == GP__ROLE__ROLE_SOCKET ? ""
+                                                              : ", /var/lib/gridparley");
+    return hand_over(
+        s, gp_arena_format(&s->deployment->memory, "bundles/%s/secret.keys", service->name));
+}
+
+static void finish_compose(stack *s, gp_buffer *advice)
+{
+    begin_service(s, GP_OPERATOR_NAME, "status, /bundle");
+    gp_buffer_add_text(&s->services, "    volumes: [\"./operator:/bundle:ro\"]\n    profiles: "
+                                     "[tools]\n    healthcheck: {disable: true}\n");
+    gp_buffer_printf(
+        advice,
+        "In %s:\n  docker-compose up                   runs it; the database lands in results/\n"
+        "  docker-compose run --rm operator    shows its status\n",
+        s->deployment->directory);
+}
+
+static void finish_swarm(stack *s, gp_buffer *advice)
+{
+    const bool is_placed = s->deployment->hosts->machine_of;
+
+    gp_buffer_printf(&s->services,
+                     "networks:\n  default: {attachable: true}\n%sconfigs:\n%ssecrets:\n%s",
+                     is_placed ? "volumes:\n  results: {}\n" : "", gp_buffer_text(&s->configs),
+                     gp_buffer_text(&s->secrets));
+    gp_buffer_printf(
+        advice,
+        "In %s, on a manager node:\n  docker stack deploy -c docker-compose.yml gridparley\n"
+        "The database lands in %s.\n",
+        s->deployment->directory,
+        is_placed ? "the volume gridparley_results on the recorder's node" : "results/");
+}
+
+bool gp_write_containers(gp_deployment *d, gp_buffer *advice, gp_error *error)
+{
+    const bool is_swarm = d->target == GP_TO_SWARM;
+    stack s = { .deployment = d,
+                .error = error,
+                .user = getuid() ? getuid() : IMAGE_USER,
+                .group = getuid() ? getgid() : IMAGE_USER };
+    bool ok =
+        gp_write_operator(d, error) && hand_over(&s, GP_OPERATOR_NAME "/secret.keys") &&
+        gp_directory_make(gp_arena_format(&d->memory, "%s/results", d->directory), 0755, error) &&
+        hand_over(&s, "results");
+
+    gp_buffer_printf(&s.services, "# Written by gridparley deploy.\nversion: \"%s\"\nservices:\n",
+                     is_swarm ? "3.8" : "3.9");
+    for (const gp_service *service = d->services; ok && service < d->services + d->service_count;
+         service++)
+        ok = gp_bundle_write(
+                 gp_arena_format(&d->memory, "%s/bundles/%s", d->directory, service->name), d->cast,
+                 service->troupe, d->contacts, error) &&
+             (is_swarm ? add_to_swarm : add_to_compose)(&s, service);
+
+    gp_buffer_printf(advice, "%zu services, of the image %s (`make image` builds it).\n",
+                     d->service_count, d->image);
+    (is_swarm ? finish_swarm : finish_compose)(&s, advice);
+    ok = ok && gp_file_write(gp_arena_format(&d->memory, "%s/docker-compose.yml", d->directory),
+                             s.services.data, s.services.length, 0644, error);
+    gp_buffer_free(&s.services);
+    gp_buffer_free(&s.configs);
+    gp_buffer_free(&s.secrets);
+    return ok;
+}

@@ -1,0 +1,169 @@
+#include "coordinator/deploy/hosts.h"
+
+#include "common/base/words.h"
+#include "common/net/catalogue.h"
+#include "common/scenario/yaml_tree.h"
+
+#include <ctype.h>
+#include <fnmatch.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { HOSTS_VERSION = 1, LONGEST_HOST = 253, ROLE_COUNT = GP__ROLE__ROLE_OPERATOR };
+
+typedef struct {
+    gp_hosts *hosts;
+    const gp_cast *cast;
+    gp_faults *faults;
+    int *sharers[ROLE_COUNT]; /* the machines that take a whole role between them */
+    size_t sharer_count[ROLE_COUNT];
+} placing;
+
+static double whole_number(const gp_yaml *node, double least, double most, gp_faults *faults)
+{
+    double number = 0;
+    if (gp_parse_number(node->text, &number) && number == floor(number) && number >= least &&
+        number <= most)
+        return number;
+    gp_fault(faults, node->place, "%s is \"%s\"; give a whole number from %.0f to %.0f", node->key,
+             GP_SHOW(node->text), least, most);
+    return least;
+}
+
+/* It goes into file names and generated files, so nothing else is let through. */
+static bool is_host(const char *text)
+{
+    static const char allowed[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_:";
+    return isalnum((unsigned char)text[0]) && strlen(text) <= LONGEST_HOST &&
+           text[strspn(text, allowed)] == '\0';
+}
+
+static bool add_role(placing *p, int machine, const char *word)
+{
+    for (int role = GP__ROLE__ROLE_PLANT; role < ROLE_COUNT; role++) {
+        const char *name = gp_role_name(role);
+        const size_t length = strlen(name);
+        if (strncmp(word, name, length) == 0 &&
+            (word[length] == '\0' || strcmp(word + length, "s") == 0)) {
+            *GP_APPEND(p->sharers[role], p->sharer_count[role]) = machine;
+            return true;
+        }
+    }
+    return false;
+}
+
+static void add_agents(placing *p, int machine, const gp_yaml *item)
+{
+    const int exact = gp_names_find(&p->cast->names, item->text);
+    size_t matches = 0;
+
+    for (size_t number = GP_FIRST_PARTY; number < p->cast->count; number++) {
+        const char *name = p->cast->briefs[number].name;
+        int *place = &p->hosts->machine_of[number];
+        if (exact >= 0 ? (size_t)exact != number : fnmatch(item->text, name, 0) != 0)
+            continue;
+        if (*place >= 0 && *place != machine) {
+            gp_fault(p->faults, item->place,
+                     "%s is already placed on %s; name it under one host only", name,
+                     p->hosts->machines.names[*place]);
+            return;
+        }
+        *place = machine;
+        matches++;
+    }
+    if (matches == 0)
+        gp_fault(p->faults, item->place,
+                 "\"%s\" is no agent of this run; give a name, a pattern such as \"mg-7*\", or one "
+                 "of the roles "
+                 "plant, recorder, dso, microgrid, aggregator and socket",
+                 GP_SHOW(item->text));
+}
+
+/* Those not placed by name go to their role's machines, in equal runs. */
+static void share_role(placing *p, Gp__Role role, gp_place place)
+{
+    size_t count = 0, done = 0;
+
+    for (size_t number = 0; number < p->cast->count; number++)
+        count += p->cast->briefs[number].role == role && p->hosts->machine_of[number] < 0;
+    for (size_t number = 0; done < count; number++) {
+        if (p->cast->briefs[number].role != role || p->hosts->machine_of[number] >= 0)
+            continue;
+        if (p->sharer_count[role] == 0) {
+            gp_fault(p->faults, place, "%s has no host; list \"%s\" under one",
+                     p->cast->briefs[number].name, gp_role_name(role));
+            return;
+        }
+        p->hosts->machine_of[number] = p->sharers[role][done++ * p->sharer_count[role] / count];
+    }
+}
+
+static void place_agents(gp_hosts *hosts, const gp_yaml *map, const gp_cast *cast,
+                         gp_faults *faults)
+{
+    placing p = { .hosts = hosts, .cast = cast, .faults = faults };
+
+    if (map->kind != GP_YAML_MAP || hosts->machine_of) {
+        gp_fault(faults, map->place,
+                 "hosts must be one map, with lines such as `control.example.org: [plant, dso]`");
+        return;
+    }
+    hosts->machine_of = GP_NEW(int, cast->count);
+    memset(hosts->machine_of, -1, cast->count * sizeof(int));
+    for (const gp_yaml *host = map->first; host; host = host->next) {
+        if (!is_host(host->key))
+            gp_fault(faults, host->place,
+                     "\"%s\" is no host name or address; use letters, digits, dots and hyphens",
+                     GP_SHOW(host->key));
+        const int machine = gp_names_add(&hosts->machines, host->key);
+        GP_YAML_EACH (item, host)
+            if (!add_role(&p, machine, item->text))
+                add_agents(&p, machine, item);
+    }
+    for (int role = GP__ROLE__ROLE_PLANT; role < ROLE_COUNT; role++) {
+        share_role(&p, role, map->place);
+        free(p.sharers[role]);
+    }
+}
+
+bool gp_hosts_parse(gp_hosts *hosts, const char *file, const void *bytes, size_t length,
+                    const gp_cast *cast, gp_faults *faults)
+{
+    static const char *const keys[] = { "version", "hosts", "sockets_per_process", "first_port" };
+    const size_t errors_before = faults->error_count;
+    gp_arena memory = { 0 };
+    gp_error error;
+    const gp_yaml *root = gp_yaml_parse(file, true, bytes, length, &memory, &error);
+
+    if (!root)
+        gp_fault(faults, GP_NOWHERE, "%s", error.message);
+    else if (root->kind != GP_YAML_MAP)
+        gp_fault(faults, (gp_place){ file, 1 },
+                 "expected keys such as `hosts:` and `sockets_per_process:`");
+    for (const gp_yaml *node = root && root->kind == GP_YAML_MAP ? root->first : NULL; node;
+         node = node->next) {
+        const char *nearest = gp_nearest_name(node->key, keys, GP_COUNT(keys));
+        if (!strcmp(node->key, "hosts"))
+            place_agents(hosts, node, cast, faults);
+        else if (!strcmp(node->key, "sockets_per_process"))
+            hosts->sockets_per_process = (size_t)whole_number(node, 1, 10000, faults);
+        else if (!strcmp(node->key, "first_port"))
+            hosts->first_port = (unsigned)whole_number(node, 1024, 65535, faults);
+        else if (strcmp(node->key, "version") != 0)
+            gp_fault(faults, node->place, "unknown key \"%s\"; did you mean %s?",
+                     GP_SHOW(node->key), nearest ? nearest : "hosts");
+        else if (whole_number(node, 1, 1e9, faults) > HOSTS_VERSION)
+            gp_fault(faults, node->place, "this file is for a newer gridparley; upgrade this one");
+    }
+    gp_arena_free(&memory);
+    return faults->error_count == errors_before;
+}
+
+void gp_hosts_free(gp_hosts *hosts)
+{
+    gp_names_free(&hosts->machines);
+    free(hosts->machine_of);
+    hosts->machine_of = NULL;
+}

@@ -1,0 +1,21 @@
+/* The hosts file: which machine runs which agent. docs/deploy.md gives its format. */
+#ifndef GP_DEPLOY_HOSTS_H
+#define GP_DEPLOY_HOSTS_H
+
+#include "coordinator/launch/cast.h"
+
+typedef struct {
+    gp_names machines;          /* none if the file places nobody: then all run on one */
+    int *machine_of;            /* per agent; NULL if there are no machines */
+    size_t sockets_per_process; /* 0 if not given */
+    unsigned first_port;
+} gp_hosts;
+
+#define GP_DEFAULT_HOSTS ((gp_hosts){ .first_port = 7600 })
+
+/* Changes `hosts` as the text says. The caller frees it, even on failure. */
+bool gp_hosts_parse(gp_hosts *hosts, const char *file, const void *bytes, size_t length,
+                    const gp_cast *cast, gp_faults *faults);
+void gp_hosts_free(gp_hosts *hosts);
+
+#endif
