@@ -3,14 +3,12 @@
 #include "algorithms/admm/admm.h"
 #include "algorithms/baselines/baselines.h"
 #include "algorithms/idlmp/idlmp.h"
+#include "algorithms/sph/sph.h"
 
 #include <string.h>
 
 static const gp_algorithm *const ALGORITHMS[] = {
-    &gp_admm,
-    &gp_idlmp,
-    &gp_edf,
-    &gp_llf,
+    &gp_admm, &gp_idlmp, &gp_edf, &gp_llf, &gp_sph,
 };
 
 static const struct {

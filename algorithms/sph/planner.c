@@ -1,0 +1,291 @@
+/* When to plan, and for whom: from the book to a problem, and from its solution back to courses. */
+#include "algorithms/sph/particles.h"
+#include "algorithms/sph/refine.h"
+#include "algorithms/sph/sph.h"
+#include "common/base/course.h"
+#include "common/base/numbers.h"
+#include "common/scenario/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* Up to this many steps ahead, each is a slot. Far beyond it, slots grow to keep their number. */
+enum { MOST_SINGLE_STEPS = 300, MOST_SLOTS = 2000 };
+/* A problem with at most this many powers is cheap enough to solve in full at every change. */
+enum { SMALL_PROBLEM = 4000 };
+/* Bookings come into the plan between one and two of these before they arrive. */
+static const double WINDOW_S = 86400;
+static const double NEGLIGIBLE_KWH = 1e-6;
+
+typedef struct {
+    const gp_desk *desk;
+    bool uses_particles, refines, catches_up;
+    double step_s, step_hours, slot_s, anticipation_s, interval_s;
+    uint64_t seed;
+
+    gp_problem problem;
+    size_t *entry_of; /* per car, for those that are in the book; expected ones follow them */
+    size_t booked_count;
+    double replanned_s;      /* when all were last planned together */
+    bool is_stale;           /* something has changed since */
+    uint32_t *short_devices; /* those already reported as not fitting their stay */
+    size_t short_count;
+} planner;
+
+static void *create(const gp_desk *desk)
+{
+    const Gp__Brief *brief = desk->model->brief;
+    const Gp__Settings *settings = brief->settings;
+    planner *self = GP_NEW(planner, 1);
+
+    self->desk = desk;
+    self->uses_particles = !gp_setting_is(settings, "control.sph.variant", "refined");
+    self->refines = !gp_setting_is(settings, "control.sph.variant", "paper");
+    self->catches_up = gp_setting_is(settings, "control.sph.missed", "catch-up");
+    self->step_s = brief->clock->step_s;
+    self->step_hours = self->step_s / GP_SECONDS_PER_HOUR;
+    self->slot_s = gp_setting_number(settings, "control.sph.slot");
+    self->interval_s = gp_setting_number(settings, "control.sph.replan_interval");
+    if (self->refines && gp_setting_on(settings, "control.sph.online"))
+        self->anticipation_s = gp_setting_number(settings, "control.sph.anticipation");
+    self->seed = (uint64_t)gp_setting_number(settings, "seed");
+    self->replanned_s = -INFINITY;
+    self->problem = (gp_problem){ .flow = desk->model->flow,
+                                  .kvar_per_kw = desk->model->kvar_per_kw,
+                                  .points = brief->points,
+                                  .post = desk->hub->post,
+                                  .step_s = self->step_s,
+                                  .min_kw = gp_setting_number(settings, "chargers.min_kw") };
+    return self;
+}
+
+static void destroy(void *context)
+{
+    planner *self = context;
+    free(self->entry_of);
+    free(self->short_devices);
+    free(self);
+}
+
+static uint32_t present_step(const planner *self)
+{
+    return gp_post_step(self->desk->hub->post);
+}
+
+static bool is_due(const planner *self, const gp_entry *entry, double within_s)
+{
+    return entry->needed_kwh > 0 && entry->device->max_kw > 0 &&
+           (entry->first_step - present_step(self)) * self->step_s < within_s;
+}
+
+static double room_kwh(const planner *self, const gp_entry *entry)
+{
+    return entry->device->max_kw * self->step_hours * (entry->end_step - entry->first_step);
+}
+
+/* Whether it has no course, or one that no longer gives it what it can take. */
+static bool is_unserved(const planner *self, const gp_entry *entry)
+{
+    if (!entry->course)
+        return true;
+    const double planned_kwh =
+        self->step_hours * gp_course_kw_steps(entry->course, entry->first_step, entry->end_step);
+    return planned_kwh < gp_min(entry->needed_kwh, room_kwh(self, entry)) - NEGLIGIBLE_KWH;
+}
+
+static void report_shortfall(planner *self, const gp_entry *entry)
+{
+    const gp_hub *hub = self->desk->hub;
+    const double fits_kwh = room_kwh(self, entry);
+
+    if (entry->needed_kwh < fits_kwh + 1e-3)
+        return;
+    for (size_t i = 0; i < self->short_count; i++)
+        if (self->short_devices[i] == entry->number)
+            return;
+    *GP_APPEND(self->short_devices, self->short_count) = entry->number;
+    gp_journal_event(hub->journal, hub->brief->peers[entry->socket]->name, "shortfall",
+                     "%s needs %.3f kWh, but only %.3f kWh fit at %g kW before %s",
+                     entry->device->id, entry->needed_kwh, fits_kwh, entry->device->max_kw,
+                     gp_clock_label(hub->brief->clock, entry->end_step * self->step_s).text);
+}
+
+static uint32_t choose_slot_steps(const planner *self)
+{
+    const gp_book *book = self->desk->book;
+    double steps = 0;
+
+    for (size_t i = 0; i < gp_book_count(book); i++)
+        if (is_due(self, gp_book_entry(book, i), 2 * WINDOW_S))
+            steps = gp_max(steps, gp_book_entry(book, i)->end_step - present_step(self));
+    if (steps <= MOST_SINGLE_STEPS)
+        return 1;
+    const double wanted = gp_clip(round(self->slot_s / self->step_s), 1, steps);
+    return (uint32_t)(wanted * ceil(steps / wanted / MOST_SLOTS));
+}
+
+static void take_course(const planner *self, const Gp__Course *course, gp_car *car)
+{
+    for (size_t i = 0; i < car->slot_count; i++) {
+        const size_t slot = car->first_slot + i;
+        const double kw_steps =
+            gp_course_kw_steps(course, gp_problem_slot_step(&self->problem, slot),
+                               gp_problem_slot_step(&self->problem, slot + 1));
+        car->kw[i] = gp_min(kw_steps * self->step_hours / car->hours[i], car->max_kw);
+    }
+}
+
+/* The paper's schedule C: what was missed is added onto the next slots, at the mean rate. */
+static void catch_up(gp_car *car)
+{
+    const double planned_kwh = gp_dot(car->kw, car->hours, car->slot_count);
+    const double extra_kw = planned_kwh / gp_sum(car->hours, car->slot_count);
+    double owed_kwh = car->energy_kwh - planned_kwh;
+
+    for (size_t i = 0; i < car->slot_count && owed_kwh > 0; i++) {
+        const double kw =
+            gp_min(car->kw[i] + gp_min(extra_kw, owed_kwh / car->hours[i]), car->max_kw);
+        owed_kwh -= (kw - car->kw[i]) * car->hours[i];
+        car->kw[i] = kw;
+    }
+}
+
+static void add_booked_cars(planner *self)
+{
+    const gp_book *book = self->desk->book;
+
+    self->entry_of = gp_resize(self->entry_of, gp_book_count(book), sizeof(size_t));
+    self->booked_count = 0;
+    for (size_t i = 0; i < gp_book_count(book); i++) {
+        const gp_entry *entry = gp_book_entry(book, i);
+        if (!is_due(self, entry, 2 * WINDOW_S))
+            continue;
+        gp_car *car = gp_problem_add(&self->problem, (gp_car){ .point = entry->point,
+                                                               .first_step = entry->first_step,
+                                                               .end_step = entry->end_step,
+                                                               .max_kw = entry->device->max_kw,
+                                                               .energy_kwh = entry->needed_kwh });
+        self->entry_of[self->booked_count++] = i;
+        report_shortfall(self, entry);
+        if (entry->course)
+            take_course(self, entry->course, car);
+        if (entry->course && self->catches_up)
+            catch_up(car);
+        gp_car_restore_energy(car);
+    }
+}
+
+/* Online, early cars would spread into hours that later ones will need. So each car that came in
+ * the last anticipation_s is expected once more, that much later, and room is kept for it. Cars
+ * that were there when the run began say nothing about the rate of arrivals. */
+static void add_expected_cars(planner *self)
+{
+    const gp_book *book = self->desk->book;
+    const Gp__Clock *clock = self->desk->hub->brief->clock;
+
+    for (size_t i = 0; i < gp_book_count(book); i++) {
+        const gp_entry *entry = gp_book_entry(book, i);
+        const Gp__Device *device = entry->device;
+        const gp_car car = {
+            .point = entry->point,
+            .first_step = gp_clock_step_from(clock, device->arrival_s + self->anticipation_s),
+            .end_step = gp_clock_step_from(clock, device->departure_s + self->anticipation_s),
+            .max_kw = device->max_kw,
+            .energy_kwh = device->energy_kwh,
+        };
+        if (device->arrival_s > 0 && car.first_step > present_step(self) &&
+            car.first_step < car.end_step && car.max_kw > 0 && car.energy_kwh > 0)
+            gp_car_charge_evenly(gp_problem_add(&self->problem, car));
+    }
+}
+
+static size_t power_count(const gp_problem *problem)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < problem->car_count; i++)
+        count += problem->cars[i].slot_count;
+    return count;
+}
+
+static void solve(planner *self, gp_effort effort)
+{
+    gp_problem *problem = &self->problem;
+    gp_random random = gp_random_new(gp_hash_mix(self->seed, present_step(self)), "sph");
+
+    if (self->uses_particles)
+        gp_settle_particles(problem, &random);
+    if (self->refines)
+        gp_refine(problem, effort);
+    for (size_t i = 0; i < problem->car_count && !self->refines && problem->min_kw > 0; i++)
+        if (!problem->cars[i].is_fixed)
+            gp_car_gather(&problem->cars[i], problem->min_kw);
+}
+
+/* A power that is still below the minimum is raised to it, and the car is full a little early. */
+static void set_course(planner *self, size_t number)
+{
+    const gp_problem *problem = &self->problem;
+    gp_car *car = &problem->cars[number];
+    const uint32_t step = gp_problem_slot_step(problem, car->first_slot);
+
+    for (size_t i = 0; i < car->slot_count; i++)
+        if (car->kw[i] > 0)
+            car->kw[i] = gp_clip(car->kw[i], problem->min_kw, car->max_kw);
+    gp_book_set_course(self->desk->book, self->entry_of[number],
+                       (gp_slots){ .first_step = step - step % problem->slot_steps,
+                                   .slot_steps = problem->slot_steps,
+                                   .kw = car->kw,
+                                   .slot_count = car->slot_count });
+}
+
+/* Unless all are planned together, only those who need a new course get one. */
+static void replan(planner *self, bool is_time_for_all)
+{
+    gp_problem *problem = &self->problem;
+    size_t new_count = 0, free_count = 0;
+
+    problem->first_step = present_step(self);
+    problem->slot_steps = choose_slot_steps(self);
+    add_booked_cars(self);
+    const bool is_small = power_count(problem) <= SMALL_PROBLEM;
+    const bool plans_all = !self->catches_up && (is_time_for_all || is_small);
+    for (size_t i = 0; i < self->booked_count; i++) {
+        const gp_entry *entry = gp_book_entry(self->desk->book, self->entry_of[i]);
+        problem->cars[i].is_fixed =
+            !plans_all && entry->course && (self->catches_up || !is_unserved(self, entry));
+        new_count += !entry->course;
+        free_count += !problem->cars[i].is_fixed;
+    }
+    if (plans_all && self->anticipation_s > 0)
+        add_expected_cars(self);
+    if (free_count > 0)
+        solve(self,
+              is_small || 4 * new_count > self->booked_count ? GP_REFINE_FULLY : GP_REFINE_BRIEFLY);
+    for (size_t i = 0; i < self->booked_count; i++)
+        if (!problem->cars[i].is_fixed ||
+            is_unserved(self, gp_book_entry(self->desk->book, self->entry_of[i])))
+            set_course(self, i);
+
+    if (plans_all)
+        self->replanned_s = problem->first_step * self->step_s;
+    /* Room that was kept for cars that do not come must be given back. */
+    self->is_stale = !self->catches_up && (!plans_all || problem->car_count > self->booked_count);
+    gp_problem_clear(problem);
+}
+
+static void plan(void *context)
+{
+    planner *self = context;
+    const gp_book *book = self->desk->book;
+    const bool is_time_for_all =
+        present_step(self) * self->step_s >= self->replanned_s + self->interval_s;
+    bool must_plan = gp_book_has_changed(book) || (self->is_stale && is_time_for_all);
+
+    for (size_t i = 0; i < gp_book_count(book) && !must_plan; i++)
+        must_plan =
+            !gp_book_entry(book, i)->course && is_due(self, gp_book_entry(book, i), WINDOW_S);
+    if (must_plan)
+        replan(self, is_time_for_all);
+}
+
+const gp_planner gp_sph_planner = { create, destroy, plan };

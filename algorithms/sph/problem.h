@@ -1,0 +1,60 @@
+/* What the builder has to solve: cars that need energy within their stays, over a row of slots. */
+#ifndef GP_SPH_PROBLEM_H
+#define GP_SPH_PROBLEM_H
+
+#include "common/grid/flow.h"
+#include "common/net/post.h"
+
+typedef struct {
+    uint32_t point;
+    uint32_t first_step, end_step;
+    double max_kw;
+    double energy_kwh; /* at most what its stay has room for */
+    bool is_fixed;     /* its schedule is only a load for the others */
+
+    /* Its schedule: for each slot that its stay touches, the time for which it is there, and its
+     * power during that time. */
+    size_t first_slot, slot_count;
+    double *hours, *kw;
+} gp_car;
+
+typedef struct {
+    gp_flow *flow;             /* of the dso's model */
+    const double *kvar_per_kw; /* per point */
+    Gp__Point *const *points;
+    gp_post *post; /* to keep alive */
+    double step_s, min_kw;
+
+    /* Slots end on multiples of slot_steps, so the first may be short. */
+    uint32_t first_step, slot_steps;
+    size_t slot_count;
+    gp_car *cars;
+    size_t car_count;
+    gp_arena memory;
+} gp_problem;
+
+/* Takes the car's first five fields, and lays out a schedule of zeros. The result is valid until
+ * the next car is added. */
+gp_car *gp_problem_add(gp_problem *problem, gp_car car);
+void gp_problem_clear(gp_problem *problem);
+/* The first step of a slot, or with slot_count the end of the last. */
+uint32_t gp_problem_slot_step(const gp_problem *problem, size_t slot);
+/* The forecast multiplier of each base load. */
+void gp_problem_loads(const gp_problem *problem, size_t slot, double *load_scale);
+/* The size of the impedance between the source and each bus, in pu per kW. The caller frees. */
+double *gp_problem_distances(const gp_problem *problem);
+
+/* Each of these gives the car exactly its energy. */
+void gp_car_charge_evenly(gp_car *car);
+void gp_car_charge_on_arrival(gp_car *car);
+/* Water-filling: kw = clip(centre + level * slope, low_kw, max_kw), at the level that it takes.
+ * A slot whose slope is 0 gets nothing. `kw` may be `centre_kw`. */
+void gp_car_fill(const gp_car *car, const double *centre_kw, const double *slope, double low_kw,
+                 double *kw);
+/* The nearest schedule to the present one. */
+void gp_car_restore_energy(gp_car *car);
+/* Gathers its power into its highest slots, so that each has 0 or at least min_kw. Returns the
+ * least that those may hold, which is below min_kw if no whole number of slots suits the energy. */
+double gp_car_gather(gp_car *car, double min_kw);
+
+#endif

@@ -1,0 +1,15 @@
+/* The refinement: from any feasible schedules to those with nearly the least J. */
+#ifndef GP_SPH_REFINE_H
+#define GP_SPH_REFINE_H
+
+#include "algorithms/sph/problem.h"
+
+typedef enum {
+    GP_REFINE_FULLY,   /* and never worse than charging evenly or on arrival */
+    GP_REFINE_BRIEFLY, /* for schedules that were good until a few cars came or went */
+} gp_effort;
+
+/* Changes the cars that are not fixed, and leaves their powers at 0 or at least min_kw. */
+void gp_refine(gp_problem *problem, gp_effort effort);
+
+#endif
