@@ -2,6 +2,7 @@
  * ends it. */
 #include "agents/plant/events.h"
 #include "agents/plant/meters.h"
+#include "agents/plant/substeps.h"
 #include "common/base/numbers.h"
 
 #include <stdlib.h>
@@ -15,9 +16,10 @@ typedef struct {
     gp_agent *agent;
     gp_world *world;
     gp_meters *meters;
+    gp_substeps *substeps;
     gp_wait *answers, *timer;
     int launcher, recorder;
-    enum { JOINING, DISTURBING, PLANNING, ACTING, STOPPING, CLOSING_LOG } phase;
+    enum { JOINING, DISTURBING, PLANNING, ACTING, SUB_STEPPING, STOPPING, CLOSING_LOG } phase;
     uint32_t step; /* the clock's step_count once the last one is closed */
     double pace;   /* simulated seconds a second; 0 waits for the agents */
     double step_began_s, reported_s;
@@ -150,6 +152,14 @@ static void close_step(plant *self)
 {
     gp_error error;
 
+    /* Once begun, sub-steps go on to the end of the step. */
+    if (self->phase == SUB_STEPPING || gp_substeps_are_due(self->substeps)) {
+        self->phase = SUB_STEPPING;
+        if (!gp_substeps_take(self->substeps, &error))
+            stop(self, error.message);
+        if (self->phase != SUB_STEPPING || self->world->time_s < self->world->step_end_s)
+            return;
+    }
     if (!gp_world_close(self->world, &error)) {
         stop(self, error.message);
         return;
@@ -176,6 +186,9 @@ static void on_answers(void *context)
     case ACTING:
         if (self->pace == 0)
             close_step(self);
+        break;
+    case SUB_STEPPING:
+        close_step(self);
         break;
     case STOPPING:
         gp_wait_cancel(self->timer);
@@ -213,7 +226,7 @@ static gp_verdict on_actuation(plant *self, int peer, const Gp__Envelope *envelo
         return GP_STALE;
     if (!gp_wait_heard(self->answers, peer) && self->pace == 0)
         return GP_STALE;
-    if (self->pace > 0) {
+    if (self->pace > 0 && !gp_substeps_are_due(self->substeps)) {
         /* The old state held until now. The step's last instant is kept for its settled state. */
         const double step_s = self->agent->brief->clock->step_s;
         const double elapsed_s =
@@ -239,6 +252,9 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
     switch (envelope->body_case) {
     case GP__ENVELOPE__BODY_ACTUATION:
         return on_actuation(self, peer, envelope);
+    case GP__ENVELOPE__BODY_SHEDDING:
+        return self->phase == SUB_STEPPING ? gp_substeps_receive(self->substeps, peer, envelope)
+                                           : GP_STALE;
     case GP__ENVELOPE__BODY_DONE: {
         const bool planned = envelope->done->phase == GP__TICK__PHASE__PLAN;
         if (planned && self->pace > 0)
@@ -289,6 +305,7 @@ static void *create(gp_agent *agent, gp_error *error)
     self->answers = gp_wait_new(agent->post, on_answers, self);
     self->timer = gp_wait_new(agent->post, on_timer, self);
     self->meters = gp_meters_new(agent, world, self->answers);
+    self->substeps = gp_substeps_new(agent, world, self->answers);
     self->recorder = gp_brief_hub(brief, GP__ROLE__ROLE_RECORDER);
     self->launcher = -1;
 
@@ -308,6 +325,7 @@ static void destroy(void *context)
 {
     plant *self = context;
     gp_meters_free(&self->meters);
+    gp_substeps_free(&self->substeps);
     gp_world_free(&self->world);
     free(self->failure);
     free(self);

@@ -108,7 +108,8 @@ static void apply_departures(gp_world *world)
         log_account(world, (uint32_t)outlet->device);
         outlet->has_news |= !full && device->spec->unplugs_s < device->spec->departure_s;
         outlet->device = -1;
-        outlet->power_kw = 0;
+        outlet->power_kw = outlet->shed_kw = 0;
+        outlet->is_shed = false;
     }
     world->occupied_count = kept;
 }
@@ -158,9 +159,11 @@ static void gather_power(gp_world *world)
         /* Half a step's grace keeps rounding out of the comparison: expiries fall on steps. */
         const bool expired = world->step_end_s - world->brief->clock->step_s / 2 > outlet->until_s;
 
-        outlet->power_kw = gp_device_power_kw(&world->devices[outlet->device],
-                                              expired ? outlet->fallback_kw : outlet->setpoint_kw,
-                                              world->time_s, world->step_end_s);
+        outlet->power_kw = outlet->is_shed ? 0
+                                           : gp_device_power_kw(&world->devices[outlet->device],
+                                                                expired ? outlet->fallback_kw
+                                                                        : outlet->setpoint_kw,
+                                                                world->time_s, world->step_end_s);
         world->point_kw[point] += outlet->power_kw;
         world->point_kvar[point] += world->kvar_per_kw * gp_max(outlet->power_kw, 0);
     }
@@ -202,6 +205,19 @@ void gp_world_actuate(gp_world *world, size_t socket, const Gp__Actuation *actua
     outlet->until_s = actuation->until_s;
     outlet->fallback_kw = actuation->fallback_kw;
     outlet->has_news |= actuation->has_news;
+}
+
+void gp_world_shed(gp_world *world, size_t socket, bool sheds)
+{
+    gp_outlet *outlet = &world->outlets[socket];
+
+    /* Its plan is to hear of the energy that it misses, in every step that it does. */
+    outlet->has_news |= sheds || outlet->is_shed;
+    if (sheds == outlet->is_shed)
+        return;
+    outlet->is_shed = sheds;
+    outlet->shed_kw = sheds ? gp_max(outlet->power_kw, 0) : 0;
+    world->is_solved = false;
 }
 
 bool gp_world_solve(gp_world *world, gp_error *error)

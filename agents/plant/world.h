@@ -13,6 +13,8 @@ typedef struct {
     double power_kw;   /* in the present state */
     double energy_kwh; /* so far in this step */
     bool has_news;     /* a device came or left early, or the socket asked for a Notice */
+    bool is_shed;      /* its relay holds the load off */
+    double shed_kw;    /* what it was drawing when it shed */
 } gp_outlet;
 
 typedef struct {
@@ -44,6 +46,7 @@ void gp_world_free(gp_world **world);
 /* Applies the step's arrivals, departures and base load, and solves the opening state. */
 bool gp_world_open(gp_world *world, uint32_t step, gp_error *error);
 void gp_world_actuate(gp_world *world, size_t socket, const Gp__Actuation *actuation);
+void gp_world_shed(gp_world *world, size_t socket, bool sheds);
 bool gp_world_solve(gp_world *world, gp_error *error);
 /* Lets time pass in the present state, at most to the end of the step. */
 bool gp_world_advance(gp_world *world, double to_s, gp_error *error);

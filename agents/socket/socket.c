@@ -1,6 +1,7 @@
 #include "agents/socket/socket.h"
 
 #include "agents/agent.h"
+#include "agents/socket/relay.h"
 #include "common/base/numbers.h"
 
 #include <stdlib.h>
@@ -11,6 +12,7 @@ typedef struct {
     const gp_socket_part *kinds[GP_LAYER_COUNT];
     void *parts[GP_LAYER_COUNT];
     bool is_paced;
+    gp_relay relay;
 
     bool has_read, has_actuated, asking_fallback, generates;
     double rating_kw;
@@ -114,6 +116,17 @@ static gp_verdict on_reading(socket_agent *self, const Gp__Envelope *envelope)
     return GP_ACCEPTED;
 }
 
+static gp_verdict on_frequency(socket_agent *self, int peer, const Gp__Envelope *envelope)
+{
+    if (envelope->step < gp_post_step(self->shared.post))
+        return GP_STALE;
+
+    const Gp__Shedding shedding = gp_relay_read(&self->relay, envelope->frequency_reading);
+    gp_post_set_step(self->shared.post, envelope->step);
+    gp_post_reply(self->shared.post, peer, envelope->round, &shedding.base);
+    return GP_ACCEPTED;
+}
+
 static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
 {
     socket_agent *self = context;
@@ -121,6 +134,8 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
 
     if (envelope->body_case == GP__ENVELOPE__BODY_READING)
         return on_reading(self, envelope);
+    if (envelope->body_case == GP__ENVELOPE__BODY_FREQUENCY_READING)
+        return on_frequency(self, peer, envelope);
     if (peer == self->agent->plant && envelope->step > gp_post_step(self->shared.post)) {
         gp_post_set_step(self->shared.post, envelope->step);
         self->has_actuated = false;
@@ -152,6 +167,7 @@ static void *create(gp_agent *agent, gp_error *error)
 
     (void)error;
     self->agent = agent;
+    self->relay = gp_relay_new(agent->brief);
     self->is_paced = gp_setting_on(settings, "time.pace");
     self->shared = (gp_socket){ .brief = agent->brief,
                                 .post = agent->post,

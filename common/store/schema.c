@@ -39,6 +39,7 @@ const char *const gp_database_schema[] = {
     " critical_kw REAL, granted_kw REAL)",
     "CREATE TABLE price_log(round INTEGER, time_s REAL, bus INTEGER, phase INTEGER, eur_per_mwh "
     "REAL)",
+    "CREATE TABLE frequency_log(time_s REAL, hz REAL, loss_kw REAL, shed_kw REAL)",
     "CREATE TABLE event_log(time_s REAL, agent TEXT, kind TEXT, detail TEXT)",
 
     "CREATE VIEW message_payloads AS SELECT m.rowid AS id, step,"
@@ -70,6 +71,7 @@ const char *const gp_database_schema[] = {
     "CREATE VIEW phase_prices AS SELECT round, time_s, name AS bus, phase, eur_per_mwh"
     " FROM price_log LEFT JOIN buses ON number = price_log.bus",
     "CREATE VIEW prices AS SELECT round, time_s, bus, eur_per_mwh FROM phase_prices",
+    "CREATE VIEW frequency AS SELECT time_s, hz, loss_kw, shed_kw FROM frequency_log",
     "CREATE VIEW events AS SELECT time_s, agent, kind, detail FROM event_log ORDER BY time_s",
     NULL,
 };

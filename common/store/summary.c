@@ -64,7 +64,7 @@ static const char *const FIGURES[] = {
     "SELECT sum(j) AS j, iif(EXISTS(SELECT 1 FROM settings WHERE key = 'prices' OR key = "
     "'prices.file'),"
     " sum(cost_eur), NULL) AS cost_eur FROM step_log",
-    "SELECT NULL AS frequency_nadir_hz",
+    "SELECT min(hz) AS frequency_nadir_hz FROM frequency_log",
 };
 
 /* The events that users must know of: the first of each kind, and how many there were. */

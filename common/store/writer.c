@@ -6,7 +6,19 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { BATCH, TALLY, STEP, ROUND, AGREEMENT, CURTAILMENT, PRICE, EVENT, DEVICE, STATEMENT_COUNT };
+enum {
+    BATCH,
+    TALLY,
+    STEP,
+    ROUND,
+    AGREEMENT,
+    CURTAILMENT,
+    PRICE,
+    EVENT,
+    DEVICE,
+    FREQUENCY,
+    STATEMENT_COUNT
+};
 
 static const char *const STATEMENTS[STATEMENT_COUNT] = {
     [BATCH] = "INSERT OR IGNORE INTO batch_log VALUES(?, ?, ?, ?, ?, ?)",
@@ -20,6 +32,7 @@ static const char *const STATEMENTS[STATEMENT_COUNT] = {
     [PRICE] = "INSERT INTO price_log VALUES(?, ?, ?, ?, ?)",
     [EVENT] = "INSERT INTO event_log VALUES(?, ?, ?, ?)",
     [DEVICE] = "UPDATE devices SET delivered_kwh = ?, charging_s = ? WHERE number = ?",
+    [FREQUENCY] = "INSERT INTO frequency_log VALUES(?, ?, ?, ?)",
 };
 
 /* The long tables take many rows per statement, which more than halves the cost of a row. */
@@ -107,7 +120,7 @@ static bool messages_are_sound(const Gp__MessageRows *rows)
 
 bool gp_batch_is_sound(const Gp__Batch *batch, bool from_plant)
 {
-    if (!from_plant && batch->n_steps + batch->n_devices > 0)
+    if (!from_plant && batch->n_steps + batch->n_devices + batch->n_frequencies > 0)
         return false;
     for (size_t i = 0; i < batch->n_steps; i++)
         if (batch->steps[i]->n_device != batch->steps[i]->n_device_kw ||
@@ -197,6 +210,11 @@ static bool add_plant_rows(gp_writer *writer, const Gp__Batch *batch)
         const Gp__DeviceRow *row = batch->devices[i];
         ok = gp_sql_run(writer->statements[DEVICE], "rri", row->delivered_kwh, row->charging_s,
                         GP_I64(row->device));
+    }
+    for (size_t i = 0; ok && i < batch->n_frequencies; i++) {
+        const Gp__FrequencyRow *row = batch->frequencies[i];
+        ok = gp_sql_run(writer->statements[FREQUENCY], "rrrr", row->time_s, row->hz, row->loss_kw,
+                        row->shed_kw);
     }
     return ok;
 }
