@@ -1,4 +1,5 @@
 # make bench-flow   power flow beside power-grid-model and OpenDSS
+# make bench-sph    the schedule builder's J and time
 
 PEERS := build/peers
 
@@ -17,3 +18,8 @@ $(BUILD)/tests/bench/%: $(BUILD)/objects/tests/bench/%.o $(LIBRARY)
 bench: bench-flow
 bench-flow: $(BUILD)/tests/bench/flow_driver $(PEERS)/flow.installed
 	$(PEERS)/bin/python tests/bench/flow.py $<
+
+.PHONY: bench-sph
+bench: bench-sph
+bench-sph: $(BUILD)/gridparley
+	GP_BUILD=$(BUILD) $(PYTHON) tests/bench/sph.py
