@@ -23,6 +23,9 @@ enum {
     ROUNDS_WITH_FRESH_USAGE = 6,
     ROUNDS_BETWEEN_SURVEYS = 4,
     LEAST_ROWS_PER_LOOK = 3,
+    MOST_ROWS = 8000, /* the matrices are dense, and then take 0.8 GB */
+    ROWS_PER_PULSE = 32,
+    LANES = 4, /* independent sums, which the compiler turns into vector instructions */
 };
 /* Shares of a row's slack: a shift of its bound that needs no further step, and an effect of its
  * price so small that the row can go. */
@@ -55,11 +58,15 @@ static const double *slopes(const gp_market *market, size_t slot, size_t other_s
 static double coupling_of(const gp_market *market, const gp_market_row *a, const gp_market_row *b)
 {
     const double *slope = slopes(market, a->slot, b->slot);
-    double sum = 0;
+    double sums[LANES] = { 0 };
+    size_t c = 0;
 
-    for (size_t c = 0; c < market->column_count; c++)
-        sum += a->usage[c] * slope[c] * b->usage[c];
-    return sum;
+    for (; c + LANES <= market->column_count; c += LANES)
+        for (size_t lane = 0; lane < LANES; lane++)
+            sums[lane] += a->usage[c + lane] * slope[c + lane] * b->usage[c + lane];
+    for (; c < market->column_count; c++)
+        sums[0] += a->usage[c] * slope[c] * b->usage[c];
+    return gp_sum(sums, LANES);
 }
 
 static void pulse(const gp_market *market)
@@ -96,13 +103,17 @@ static bool factorise(clearing *self)
     const gp_market *market = self->market;
     const size_t count = market->row_count;
 
-    pulse(market);
     for (size_t i = 0; i < count; i++) {
         double *line = self->factor + i * count;
         memcpy(line, self->coupling + gp_slot_pair(i, 0), (i + 1) * sizeof(double));
         line[i] += RIDGE * line[i] + market->rows[i].slack_kw / market->rows[i].multiplier;
     }
-    return gp_cholesky_factor(self->factor, count);
+    for (size_t first = 0; first < count; first += ROWS_PER_PULSE) {
+        pulse(market);
+        if (!gp_cholesky_factor_rows(self->factor, count, first, ROWS_PER_PULSE))
+            return false;
+    }
+    return true;
 }
 
 /* Returns whether the step was a full one, or the last that can be taken. */
@@ -212,13 +223,14 @@ static bool look_at_slot(clearing *self, size_t slot, bool surveys, bool takes_u
     }
 
     const size_t count = list_candidates(self, slot);
-    for (size_t i = 0; i < count && allowed > 0; i++) {
+    for (size_t i = 0; i < count && allowed > 0 && market->row_count < MOST_ROWS; i++) {
         gp_market_row *row = gp_market_add_row(market, slot, self->candidates[i].limit);
         if (!row)
             continue;
-        open_row(self, row);
-        is_settled = false;
         allowed--;
+        open_row(self, row);
+
+        is_settled = false;
     }
     return is_settled;
 }
@@ -286,4 +298,4 @@ static void reprice(gp_market *market)
     free(self.is_shadowed);
 }
 
-const gp_pricing gp_bid_clearing = { .needs_curves = true, .reprice = reprice };
+const gp_pricing gp_bid_clearing = { .needs_curves = true, .looseness = 1, .reprice = reprice };

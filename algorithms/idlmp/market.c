@@ -41,8 +41,7 @@ gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool
 
     if (rations)
         gp_outlook_excuse(market->outlook);
-    for (size_t slot = 0; !rations && slot < slots; slot++)
-        gp_outlook_survey(market->outlook, slot, market->kw);
+
     return market;
 }
 
@@ -182,7 +181,7 @@ gp_market_status gp_market_judge(gp_market *market)
     double breach = find_breach(market, false);
 
     market->round++;
-    if (gp_max(breach, find_gap(market)) <= 1)
+    if (gp_max(breach, find_gap(market)) <= market->pricing->looseness)
         breach = find_breach(market, true);
     market->residual = gp_max(breach, find_gap(market));
     if (breach < market->safest_breach) {
@@ -190,7 +189,7 @@ gp_market_status gp_market_judge(gp_market *market)
         memcpy(market->safest_price, market->price, bytes);
         memcpy(market->safest_kw, market->kw, bytes);
     }
-    if (market->residual <= 1)
+    if (market->residual <= market->pricing->looseness)
         return GP_MARKET_AGREED;
     return market->is_beyond_help || is_proved_infeasible(market) ? GP_MARKET_INFEASIBLE
                                                                   : GP_MARKET_OPEN;

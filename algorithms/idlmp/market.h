@@ -28,6 +28,7 @@ typedef struct gp_market gp_market;
 /* A way of setting prices. */
 typedef struct {
     bool needs_curves;
+    double looseness; /* how many tolerances from the optimum it may stop */
     /* Sets the rows' multipliers, and the prices. */
     void (*reprice)(gp_market *market);
 } gp_pricing;

@@ -17,6 +17,11 @@ typedef struct {
     double peak_kw, trough_kw, kwh;
 } availability;
 
+bool gp_is_session(const Gp__Device *device)
+{
+    return device->kind != GP__DEVICE__KIND__FLEET && device->kind != GP__DEVICE__KIND__GENERATOR;
+}
+
 static steps stay_in(const gp_entry *entry, const gp_horizon *horizon, size_t slot)
 {
     steps stay = { horizon->edge[slot], horizon->edge[slot + 1] };
@@ -142,7 +147,7 @@ gp_needs gp_needs_of(const gp_entry *entry, const gp_terms *terms, gp_arena *are
     gp_resource *resource = &needs.resource;
     double reach_kwh = 0;
 
-    if (!is_fleet && !generates && entry->needed_kwh < NEGLIGIBLE_KWH)
+    if (gp_is_session(entry->device) && entry->needed_kwh < NEGLIGIBLE_KWH)
         return needs;
     for (size_t slot = 0; slot < horizon->slot_count; slot++) {
         const steps stay = stay_in(entry, horizon, slot);
@@ -225,6 +230,6 @@ void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, cons
                 peak_kw > 0 ? slot_kw[slot] * (rating_kw(device, step, horizon->step_s) / peak_kw)
                             : 0;
     }
-    if (device->kind != GP__DEVICE__KIND__FLEET && device->kind != GP__DEVICE__KIND__GENERATOR)
+    if (gp_is_session(device))
         pulse(entry, horizon, slot_kw, rota, step_kw);
 }

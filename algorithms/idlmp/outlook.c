@@ -9,7 +9,10 @@
 /* In units of gp_limit_margin: how far the market may miss its aim, and how far inside a limit it
  * aims. Above a regulator, it stays clear of the regulator's own margin. */
 static const double TOLERANCE = 0.5, MARGIN = 0.4, MARGIN_ABOVE_REGULATOR = 1.5;
-enum { MOST_HALVINGS = 12 };
+/* Cars that take turns stray from their mean by about this many pulses. Room is kept for that, but
+ * no more than this share of what the base load leaves. */
+static const double STRAY_PULSES = 2, MOST_SHARE_FOR_PULSES = 0.1;
+enum { MOST_HALVINGS = 12, MOST_PROBES = 1000, GENERATION_PARTS = 5 };
 
 /* What else may happen within a slot. */
 typedef enum { AS_BID, GENERATION_DIPS, OUTSIDERS_GENERATE } turnout;
@@ -20,13 +23,14 @@ typedef struct {
     double *heaviest_scale; /* per load */
     int32_t *taps;
     bool has_dip, has_outsiders;
-    double *worse_by, *excused; /* per limit */
+    double *worse_by;  /* per limit */
+    double *allowance; /* per limit: what is excused, less what is kept free */
 } slot_state;
 
 struct gp_outlook_state {
     gp_linear_flow *linear; /* NULL under AC */
     slot_state *slots;
-    double margin, kvar_per_kw;
+    double kvar_per_kw;
     double *load_scale, *worst_room, *point_kw, *point_kvar, *point_usage, *trial_kw;
 };
 
@@ -132,7 +136,6 @@ bool gp_outlook_solve(gp_outlook *outlook, size_t slot, const double *kw)
 {
     const slot_state *at = &outlook->state->slots[slot];
     const double share = solve_heaviest(outlook, slot, kw);
-    const double margin = outlook->state->margin / TOLERANCE;
 
     /* If the base load alone collapses the feeder, there is no solution to take rooms from. */
     if (share == 0) {
@@ -140,7 +143,7 @@ bool gp_outlook_solve(gp_outlook *outlook, size_t slot, const double *kw)
         return false;
     }
     for (size_t i = 0; i < outlook->limit_count; i++)
-        outlook->room[i] += at->excused[i] - at->worse_by[i] - margin * outlook->tolerance[i];
+        outlook->room[i] += at->allowance[i] - at->worse_by[i];
     return share == 1;
 }
 
@@ -209,20 +212,29 @@ void gp_outlook_usage(gp_outlook *outlook, size_t limit, double *per_kw)
     }
 }
 
-void gp_outlook_excuse(gp_outlook *outlook)
+/* Surveys the slot with no charging and this share of the generation. Returns whether that breaks
+ * no limit from above. */
+static bool carries_generation(gp_outlook *outlook, size_t slot, double share)
 {
     double *kw = outlook->state->trial_kw;
 
+    for (size_t c = 0; c < outlook->given.column_count; c++)
+        kw[c] = (1 - share) * gp_position_peak_kw(outlook->given.columns[c], slot);
+    bool holds = gp_outlook_survey(outlook, slot, kw);
+    for (size_t i = 0; holds && i < outlook->limit_count; i++)
+        holds = gp_limit_fears_load(&outlook->limits[i]) || outlook->room[i] >= 0;
+    return holds;
+}
+
+void gp_outlook_excuse(gp_outlook *outlook)
+{
     for (size_t slot = 0; slot < outlook->given.horizon->slot_count; slot++) {
-        for (int fears_load = 0; fears_load <= 1; fears_load++) {
-            for (size_t c = 0; c < outlook->given.column_count; c++)
-                kw[c] = fears_load ? 0 : gp_position_peak_kw(outlook->given.columns[c], slot);
-            gp_outlook_survey(outlook, slot, kw);
-            for (size_t i = 0; i < outlook->limit_count; i++)
-                if (gp_limit_fears_load(&outlook->limits[i]) == fears_load)
-                    outlook->state->slots[slot].excused[i] =
-                        gp_max(0, outlook->tolerance[i] / 2 - outlook->room[i]);
-        }
+        for (int parts = GENERATION_PARTS; parts >= 0; parts--)
+            if (carries_generation(outlook, slot, (double)parts / GENERATION_PARTS))
+                break;
+        for (size_t i = 0; i < outlook->limit_count; i++)
+            outlook->state->slots[slot].allowance[i] +=
+                gp_max(0, outlook->tolerance[i] / 2 - outlook->room[i]);
     }
 }
 
@@ -276,7 +288,7 @@ static void prepare_slot(gp_outlook *outlook, size_t slot, gp_arena *arena)
     slot_state *at = &outlook->state->slots[slot];
 
     at->worse_by = GP_ARENA_NEW(arena, double, outlook->limit_count);
-    at->excused = GP_ARENA_NEW(arena, double, outlook->limit_count);
+    at->allowance = GP_ARENA_NEW(arena, double, outlook->limit_count);
     at->has_outsiders = gp_sum(given->reserved_kw + slot * point_count, point_count) > 0 ||
                         gp_sum(given->unbid_generation_kw + slot * point_count, point_count) > 0;
     for (size_t c = 0; c < given->column_count; c++) {
@@ -286,6 +298,43 @@ static void prepare_slot(gp_outlook *outlook, size_t slot, gp_arena *arena)
     }
     list_steps(outlook, slot, arena);
     settle_taps(outlook, at, arena);
+}
+
+/* Per limit, the most room that one pulse anywhere takes up. */
+static double *probe_pulses(gp_outlook *outlook, gp_arena *arena)
+{
+    const gp_outlook_setup *given = &outlook->given;
+    double *taken = GP_ARENA_NEW(arena, double, outlook->limit_count);
+    double *kw = GP_ARENA_NEW(arena, double, given->column_count);
+
+    solve_heaviest(outlook, 0, kw);
+    const double *rest = gp_arena_copy(arena, outlook->room, outlook->limit_count, sizeof(double));
+    for (size_t c = 0; c < given->column_count; c += 1 + given->column_count / MOST_PROBES) {
+        kw[c] = given->columns[c]->pulse_kw;
+        const bool is_probed = kw[c] > 0 && solve_heaviest(outlook, 0, kw) == 1;
+        for (size_t i = 0; is_probed && i < outlook->limit_count; i++)
+            taken[i] = gp_max(taken[i], rest[i] - outlook->room[i]);
+        kw[c] = 0;
+    }
+    return taken;
+}
+
+static void keep_margins(gp_outlook *outlook, gp_arena *arena)
+{
+    const gp_outlook_setup *given = &outlook->given;
+    const bool is_regulated =
+        !gp_setting_is(given->model->brief->settings, "control.regulate", "none");
+    const double margin = is_regulated ? MARGIN_ABOVE_REGULATOR : MARGIN;
+    const double *pulse_room = probe_pulses(outlook, arena);
+    const double *nothing = GP_ARENA_NEW(arena, double, given->column_count);
+
+    for (size_t slot = 0; slot < given->horizon->slot_count; slot++) {
+        gp_outlook_survey(outlook, slot, nothing);
+        for (size_t i = 0; i < outlook->limit_count; i++)
+            outlook->state->slots[slot].allowance[i] =
+                -margin * gp_limit_margin(&outlook->limits[i]) -
+                gp_clip(MOST_SHARE_FOR_PULSES * outlook->room[i], 0, STRAY_PULSES * pulse_room[i]);
+    }
 }
 
 static void describe_limits(gp_outlook *outlook, gp_arena *arena)
@@ -339,13 +388,11 @@ gp_outlook *gp_outlook_new(gp_outlook_setup setup, gp_arena *arena)
     };
     if (gp_setting_is(brief->settings, "control.idlmp.flow", "linear"))
         state->linear = gp_linear_flow_new(model->feeder, brief->points, brief->n_points, arena);
-    else if (gp_setting_is(brief->settings, "control.regulate", "none"))
-        state->margin = MARGIN;
-    else
-        state->margin = MARGIN_ABOVE_REGULATOR;
 
     describe_limits(outlook, arena);
     for (size_t slot = 0; slot < setup.horizon->slot_count; slot++)
         prepare_slot(outlook, slot, arena);
+    if (!state->linear)
+        keep_margins(outlook, arena);
     return outlook;
 }

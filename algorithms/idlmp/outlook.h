@@ -48,7 +48,8 @@ bool gp_outlook_solve(gp_outlook *outlook, size_t slot, const double *kw);
 bool gp_outlook_survey(gp_outlook *outlook, size_t slot, const double *kw);
 /* After a solve: the room that each kW in each column uses up. */
 void gp_outlook_usage(gp_outlook *outlook, size_t limit, double *per_kw);
-/* Relaxes each limit that is broken even when the market does all it can for that limit. */
+/* Relaxes the limits as far as it takes for one schedule to fit: no charging, and about as much of
+ * the generation as the feeder can carry. */
 void gp_outlook_excuse(gp_outlook *outlook);
 
 /* Whether more load is what breaks the limit, rather than more generation. */

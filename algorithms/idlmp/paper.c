@@ -118,4 +118,5 @@ static void reprice(gp_market *market)
     gp_market_set_prices(market);
 }
 
-const gp_pricing gp_paper_steps = { .reprice = reprice };
+/* Its last digits come very slowly. */
+const gp_pricing gp_paper_steps = { .looseness = 2, .reprice = reprice };

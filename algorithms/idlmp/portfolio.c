@@ -18,7 +18,7 @@ static const double LARGEST_NUMBER = 1e25;
 
 typedef struct {
     uint32_t number, point;
-    bool curtails;
+    bool curtails, is_session;
     gp_needs needs;
     gp_curve *curve;
     const Gp__Position *position;
@@ -106,6 +106,7 @@ static void add_position(gp_portfolio *self, holding *first, const holding *end)
 {
     Gp__Position *position = GP_ARENA_NEW(&self->memory, Gp__Position, 1);
     size_t first_slot = SIZE_MAX, last_slot = 0;
+    bool has_sessions = false;
 
     for (holding *h = first; h < end; h++) {
         const gp_resource *resource = &h->needs.resource;
@@ -113,6 +114,7 @@ static void add_position(gp_portfolio *self, holding *first, const holding *end)
             first_slot = resource->turns[0].slot;
         if (resource->turns[resource->turn_count - 1].slot > last_slot)
             last_slot = resource->turns[resource->turn_count - 1].slot;
+        has_sessions |= h->is_session;
         h->position = position;
         h->first_value = self->bid.n_kw;
         h->first_slope = self->bid.n_slope;
@@ -123,6 +125,8 @@ static void add_position(gp_portfolio *self, holding *first, const holding *end)
     position->curtails = first->curtails;
     position->first_slot = (uint32_t)first_slot;
     position->slot_count = (uint32_t)(last_slot + 1 - first_slot);
+    if (has_sessions)
+        position->pulse_kw = gp_setting_number(self->hub->brief->settings, "chargers.min_kw");
     if (position->curtails)
         add_generation(position, first, end, &self->memory);
 
@@ -179,7 +183,8 @@ gp_portfolio *gp_portfolio_new(gp_hub *hub, const gp_book *book, const Gp__Price
         if (needs.resource.turn_count > 0)
             self->holdings[self->holding_count++] =
                 (holding){ entry->number, entry->point,
-                           entry->device->kind == GP__DEVICE__KIND__GENERATOR, .needs = needs };
+                           entry->device->kind == GP__DEVICE__KIND__GENERATOR,
+                           gp_is_session(entry->device), .needs = needs };
         gp_post_keep_alive(hub->post);
     }
     take_positions(self);

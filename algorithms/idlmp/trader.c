@@ -54,6 +54,7 @@ static bool positions_are_sound(const gp_trader *trader, const Gp__Bid *bid, siz
         own = find_point(trader, own, p->point);
         if (own == trader->profile->n_points || (i > 0 && !follows(p, bid->positions[i - 1])) ||
             p->first_slot >= slot_count || p->slot_count > slot_count - p->first_slot ||
+            !are_powers(&p->pulse_kw, 1, 1) ||
             !are_powers(p->peak_kw, p->n_peak_kw, generation_count) ||
             !are_powers(p->trough_kw, p->n_trough_kw, generation_count))
             return false;
