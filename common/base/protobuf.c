@@ -67,8 +67,6 @@ static void keep(void *data, void *memory)
     (void)data, (void)memory;
 }
 
-static bool is_sound(const ProtobufCMessage *message);
-
 static bool value_is_sound(const ProtobufCFieldDescriptor *field, const void *values, size_t i)
 {
     switch (field->type) {
@@ -84,14 +82,14 @@ static bool value_is_sound(const ProtobufCFieldDescriptor *field, const void *va
     }
     case PROTOBUF_C_TYPE_MESSAGE: {
         const ProtobufCMessage *inner = ((const ProtobufCMessage *const *)values)[i];
-        return !inner || is_sound(inner);
+        return !inner || gp_message_is_sound(inner);
     }
     default:
         return true;
     }
 }
 
-static bool is_sound(const ProtobufCMessage *message)
+bool gp_message_is_sound(const ProtobufCMessage *message)
 {
     const char *base = (const char *)message;
 
@@ -125,7 +123,7 @@ void *gp_unpack(const ProtobufCMessageDescriptor *type, const void *bytes, size_
                 gp_arena *arena)
 {
     ProtobufCMessage *message = gp_unpack_trusted(type, bytes, length, arena);
-    return message && is_sound(message) ? message : NULL;
+    return message && gp_message_is_sound(message) ? message : NULL;
 }
 
 void *gp_clone(const ProtobufCMessage *message, gp_arena *arena)

@@ -5,6 +5,7 @@
 #include "common/base/buffer.h"
 
 #include <protobuf-c/protobuf-c.h>
+#include <stdbool.h>
 
 /* Appends the encoded message. */
 void gp_pack(const ProtobufCMessage *message, gp_buffer *bytes);
@@ -14,8 +15,11 @@ void gp_pack_field(uint32_t number, const ProtobufCMessage *message, gp_buffer *
 void gp_pack_field_head(uint32_t number, size_t length, gp_buffer *bytes);
 void gp_pack_varint_field(uint32_t number, uint64_t value, gp_buffer *bytes);
 
-/* Unpacks untrusted bytes into the arena. NULL unless they parse within a bound on memory, every
- * number is finite and below 1e30 in size, every string is UTF-8 and every enum value is known. */
+/* Whether every number is finite and below 1e30 in size, every string is UTF-8, and every enum
+ * value is known. */
+bool gp_message_is_sound(const ProtobufCMessage *message);
+/* Unpacks untrusted bytes into the arena. NULL unless they parse within a bound on memory, to a
+ * sound message. */
 void *gp_unpack(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
                 gp_arena *arena);
 /* The same for our own bytes, whose numbers may be infinite. */

@@ -53,6 +53,16 @@ static void note(gp_post *post, const gp_link *link, const char *kind, const cha
                          post->setup.brief->name, what);
 }
 
+/* Its message may have run ahead of this hub's own Tick. */
+static void note_back(gp_post *post, const gp_link *link, uint32_t step)
+{
+    if (!post->setup.journal)
+        return;
+    gp_journal_set_step(post->setup.journal, step > post->step ? post->step + 1 : post->step);
+    note(post, link, "back", "hears it again");
+    gp_journal_set_step(post->setup.journal, post->step);
+}
+
 static bool is_flooding(gp_post *post, gp_link *link, double now_s)
 {
     if (now_s - link->noise_since_s >= 1) {
@@ -219,7 +229,7 @@ static Gp__Outcome hand_over(gp_post *post, int peer, const Gp__Envelope *envelo
         return GP__OUTCOME__OUTCOME_STALE;
     if (link->missing) {
         link->missing = false;
-        note(post, link, "back", "hears it again");
+        note_back(post, link, envelope->step);
     }
     return GP__OUTCOME__OUTCOME_OK;
 }

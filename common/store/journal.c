@@ -12,6 +12,7 @@
 enum { BYTES_PER_ROW = 24 };
 
 struct gp_journal {
+    const char *name;
     double step_s;
     bool keeps_plant, detailed;
     uint64_t next_id;
@@ -35,6 +36,7 @@ struct gp_journal {
 gp_journal *gp_journal_new(const Gp__Brief *brief, uint32_t boot)
 {
     gp_journal *journal = GP_NEW(gp_journal, 1);
+    journal->name = brief->name;
     journal->step_s = brief->clock->step_s;
     journal->keeps_plant = gp_setting_is(brief->settings, "log", "all");
     journal->detailed = !gp_setting_is(brief->settings, "log", "totals");
@@ -114,6 +116,13 @@ void gp_journal_set_outcome(gp_journal *journal, size_t row, Gp__Outcome outcome
 
 void gp_journal_add(gp_journal *journal, const ProtobufCMessage *row)
 {
+    /* The recorder would refuse the whole batch for it. */
+    if (!gp_message_is_sound(row)) {
+        gp_journal_event(journal, journal->name, "log_gap",
+                         "a %s was dropped: it held a value that is no number",
+                         row->descriptor->short_name);
+        return;
+    }
     for (unsigned i = 0; i < gp__batch__descriptor.n_fields; i++) {
         const ProtobufCFieldDescriptor *field = &gp__batch__descriptor.fields[i];
         if (field->descriptor == row->descriptor) {

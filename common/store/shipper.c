@@ -258,11 +258,14 @@ void gp_shipper_stored(gp_shipper *shipper, const Gp__Stored *stored)
 {
     for (size_t i = 0; i < stored->n_ids; i++) {
         batch **place = place_of(shipper, stored->ids[i]);
+        /* Only the oldest counts as progress, so that one that was passed over is sent again. */
+        if (place == &shipper->oldest) {
+            shipper->away = false;
+            shipper->progress_s = gp_post_now_s(shipper->post);
+        }
         if (*place)
             forget(shipper, place);
     }
-    shipper->away = false;
-    shipper->progress_s = gp_post_now_s(shipper->post);
     fill_window(shipper);
 }
 

@@ -157,26 +157,14 @@ def check_promises(result, case, faults):
         charging = result.rows("SELECT substr(bus, 2) + 0, kw FROM power WHERE step = ?", step)
         assert step in onsets or case.holds(step, charging, slack=1e-4), f"step {step}"
 
-    def is_struck(agent, step):
-        return any(
-            agent in agents and start <= step < start + span for _, agents, start, span in faults
-        )
-
-    last_word = {
-        agent: kind
-        for agent, kind in result.rows(
-            "SELECT agent, kind FROM events WHERE kind IN ('missing', 'back')"
-        )
-    }
+    heard = result.rows("SELECT agent, kind, detail FROM events WHERE kind IN ('missing', 'back')")
     for kind, agents, _, _ in faults:
-        assert kind == "cut" or agents == ["recorder"] or set(agents) <= set(last_word)
-    if not any(
-        is_struck(a, s)
-        for _, agents, _, _ in faults
-        for a in agents
-        for s in (steps - 2, steps - 1)
-    ):
-        assert "missing" not in last_word.values()
+        assert kind == "cut" or agents == ["recorder"] or set(agents) <= {row[0] for row in heard}
+    # A hub that was killed has forgotten whom it missed; every other one notes the return.
+    killed = {agent for kind, agents, _, _ in faults if kind == "kill" for agent in agents}
+    last_word = {(agent, detail.split()[0]): kind for agent, kind, detail in heard}
+    if all(start + span <= steps - 2 for _, _, start, span in faults):
+        assert all(kind == "back" or hub in killed for (_, hub), kind in last_word.items())
 
 
 def seeds():

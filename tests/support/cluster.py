@@ -85,7 +85,7 @@ class Cluster:
         lines = (self.bundles[bundle] / file).read_text().splitlines()
         return next(line.split()[0] for line in lines if line.endswith(f" {agent}"))
 
-    def replace_key(self, bundle, file, agent, key):
+    def relist(self, bundle, file, agent, key):
         path = self.bundles[bundle] / file
         draft = path.with_suffix(".new")
         draft.write_text(path.read_text().replace(self.listed(bundle, file, agent), key))

@@ -149,8 +149,8 @@ def test_a_port_that_is_taken_is_named(tmp_path):
 def test_wrong_keys_are_told_apart(tmp_path):
     with Cluster(tmp_path, write_small_case(tmp_path), PATIENT) as cluster:
         secret, public = new_key(tmp_path, "stranger")
-        cluster.replace_key("ev-a1", "secret.keys", "ev-a1", secret)
-        cluster.replace_key("ev-a2", "public.keys", "mg-a", public)
+        cluster.relist("ev-a1", "secret.keys", "ev-a1", secret)
+        cluster.relist("ev-a2", "public.keys", "mg-a", public)
         for name in ("mg-a", "ev-a1", "ev-a2"):
             cluster.start(name)
         cluster.wait_to_hear("ev-a1", "it refuses this agent's key")
@@ -175,7 +175,7 @@ def test_status_follows_a_key_that_is_revoked_and_changed(tmp_path):
         assert spokes(cluster, "dso")["mg-a"]["rtt_ms"] > 0
 
         secret, public = new_key(tmp_path, "ev-a1")
-        cluster.replace_key("mg-a", "public.keys", "ev-a1", public)
+        cluster.relist("mg-a", "public.keys", "ev-a1", public)
         wait_until(
             lambda: not spokes(cluster, "mg-a")["ev-a1"]["connected"],
             "the old key to stop counting",
@@ -183,8 +183,8 @@ def test_status_follows_a_key_that_is_revoked_and_changed(tmp_path):
         table = gridparley("status", cluster.out).stdout.splitlines()
         assert "ev-a1" in next(line for line in table if line.startswith("mg-a"))
 
-        cluster.replace_key("plant", "public.keys", "ev-a1", public)
-        cluster.replace_key("ev-a1", "secret.keys", "ev-a1", secret)
+        cluster.relist("plant", "public.keys", "ev-a1", public)
+        cluster.relist("ev-a1", "secret.keys", "ev-a1", secret)
         cluster.kill("ev-a1")
         cluster.start("ev-a1")
         wait_until(lambda: not spokes(cluster, "mg-a")["ev-a1"]["missing"], "the new key to count")
