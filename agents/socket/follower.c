@@ -72,7 +72,7 @@ static Gp__Notice__Booking *booking_of(const follower *self, uint32_t device)
     return NULL;
 }
 
-static void send_report(follower *self, bool recalled)
+static Gp__Report make_report(const follower *self)
 {
     Gp__Report report = GP__REPORT__INIT;
 
@@ -81,10 +81,7 @@ static void send_report(follower *self, bool recalled)
         report.n_bookings = self->notice->n_bookings;
     }
     report.as_of_step = self->known_step;
-    report.recalled = recalled;
-    if (self->aggregator >= 0)
-        (recalled ? gp_post_reply : gp_post_send)(self->socket->post, self->aggregator, 0,
-                                                  &report.base);
+    return report;
 }
 
 /* What the device is behind its course. */
@@ -179,7 +176,21 @@ static gp_verdict on_notice(follower *self, const Gp__Envelope *envelope)
     self->notice = gp_clone(&envelope->notice->base, &self->notice_memory);
     self->known_step = envelope->step;
     self->socket->has_news = false;
-    send_report(self, false);
+
+    const Gp__Report report = make_report(self);
+    if (self->aggregator >= 0)
+        gp_post_send(self->socket->post, self->aggregator, 0, &report.base);
+    return GP_ACCEPTED;
+}
+
+/* What it remembers will do for now; a Notice will bring the meter's own figures. */
+static gp_verdict on_recall(follower *self, int peer, const Gp__Envelope *envelope)
+{
+    Gp__Report report = make_report(self);
+
+    report.recalled = true;
+    gp_post_reply_in_step(self->socket->post, peer, envelope->step, &report.base);
+    self->socket->has_news |= self->is_plugged;
     return GP_ACCEPTED;
 }
 
@@ -207,7 +218,7 @@ static gp_verdict on_schedule(follower *self, int peer, const Gp__Envelope *enve
             follow(self);
     }
     ack.version = schedule->version;
-    gp_post_reply(self->socket->post, peer, 0, &ack.base);
+    gp_post_reply_in_step(self->socket->post, peer, envelope->step, &ack.base);
     return GP_ACCEPTED;
 }
 
@@ -221,10 +232,7 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
     case GP__ENVELOPE__BODY_SCHEDULE:
         return on_schedule(self, peer, envelope);
     case GP__ENVELOPE__BODY_RECALL:
-        /* What it remembers will do for now; a Notice will bring the meter's own figures. */
-        send_report(self, true);
-        self->socket->has_news |= self->is_plugged;
-        return GP_ACCEPTED;
+        return on_recall(self, peer, envelope);
     default:
         return GP_REFUSED;
     }

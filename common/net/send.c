@@ -107,6 +107,11 @@ void gp_post_send_in_step(gp_post *post, int peer, uint32_t step, uint32_t round
     send_body(post, peer, step, round, 0, body);
 }
 
+void gp_post_reply_in_step(gp_post *post, int peer, uint32_t step, const ProtobufCMessage *body)
+{
+    send_body(post, peer, step > post->step ? step : post->step, 0, post->links[peer].answered_seq, body);
+}
+
 bool gp_post_send_encoded(gp_post *post, int peer, const void *field, size_t length)
 {
     pack_header(post, (gp_label){ .step = post->step }, 0, false, &post->outgoing);
