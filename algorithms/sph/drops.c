@@ -10,7 +10,14 @@ enum { MOST_HALVINGS = 30 };
 /* A node's score is its part in J, counted by a high power of its drop. Old scores fade rather
  * than vanish, or a node would be forgotten as soon as it had been relieved. */
 static const double SCORE_MEMORY = 0.5, LEAST_SCORING_SHARE = 0.5;
+/* Sensitivities go roughly with the voltage, so they are kept until that has moved this far. */
+static const double STALE_PU = 0.005;
 enum { SCORE_SQUARINGS = 6 };
+
+static size_t whole_blocks(size_t rows)
+{
+    return (rows + GP_ROW_BLOCK - 1) / GP_ROW_BLOCK * GP_ROW_BLOCK;
+}
 
 gp_drops *gp_drops_new(const gp_problem *problem)
 {
@@ -20,10 +27,12 @@ gp_drops *gp_drops_new(const gp_problem *problem)
     gp_arena *memory = &drops->memory;
 
     drops->problem = problem;
-    drops->drop_pu = GP_ARENA_NEW(memory, double, problem->slot_count *GP_MOST_ROWS);
-    drops->pu_per_kw = GP_ARENA_NEW(memory, double, points *GP_MOST_ROWS);
-    drops->node_drop_pu = GP_ARENA_NEW(memory, double, problem->slot_count *nodes);
-    drops->point_kw = GP_ARENA_NEW(memory, double, problem->slot_count *points);
+    drops->most_rows = whole_blocks(nodes < GP_MOST_ROWS ? nodes : GP_MOST_ROWS);
+    drops->drop_pu = gp_arena_alloc(memory, problem->slot_count, drops->most_rows * sizeof(float));
+    drops->pu_per_kw = gp_arena_alloc(memory, points, drops->most_rows * sizeof(float));
+    drops->node_drop_pu = gp_arena_alloc(memory, problem->slot_count, nodes * sizeof(double));
+    drops->point_kw = gp_arena_alloc(memory, problem->slot_count, points * sizeof(double));
+    drops->node_pu_per_kw = GP_ARENA_NEW(memory, float *, nodes);
     drops->node_score = GP_ARENA_NEW(memory, double, nodes);
     drops->first_taps = gp_arena_copy(memory, gp_flow_taps(problem->flow),
                                       gp_flow_tap_count(problem->flow), sizeof(int32_t));
@@ -41,6 +50,7 @@ void gp_drops_free(gp_drops **drops)
     if (!*drops)
         return;
     reset_taps(*drops);
+    gp_arena_free(&(*drops)->gradients);
     gp_arena_free(&(*drops)->memory);
     free(*drops);
     *drops = NULL;
@@ -105,11 +115,10 @@ double gp_drops_measure(gp_drops *drops)
     const gp_feeder *feeder = gp_flow_feeder(problem->flow);
     const size_t nodes = gp_feeder_node_count(feeder);
     const double source_pu = gp_feeder_source_pu(feeder);
-    double worst_of_all_pu = 0;
 
     add_up_points(drops);
     reset_taps(drops);
-    drops->j = 0;
+    drops->j = drops->worst_pu = 0;
     for (size_t slot = 0; slot < problem->slot_count; slot++) {
         const double share = solve_slot(drops, slot);
         const double *vm_pu = share > 0 ? gp_flow_vm_pu(problem->flow) : NULL;
@@ -121,8 +130,8 @@ double gp_drops_measure(gp_drops *drops)
             drop_pu[node] = vm_pu ? stretch * (source_pu - vm_pu[node]) : 0;
         const double worst_pu = worst_drop_pu(drop_pu, nodes);
         drops->j += slot_j(problem, slot, worst_pu);
-        if (worst_pu > worst_of_all_pu) {
-            worst_of_all_pu = worst_pu;
+        if (worst_pu > drops->worst_pu) {
+            drops->worst_pu = worst_pu;
             drops->worst_slot = slot;
         }
     }
@@ -183,16 +192,39 @@ static int compare_scores(const void *a, const void *b, void *scores)
     return first < second ? -1 : 1;
 }
 
+/* At the flow's present solution, unless they are known already. */
+static const float *sensitivities_of(gp_drops *drops, int node)
+{
+    const gp_problem *problem = drops->problem;
+    const size_t points = gp_flow_point_count(problem->flow);
+
+    if (drops->node_pu_per_kw[node])
+        return drops->node_pu_per_kw[node];
+    double *rise_per_kw = GP_NEW(double, points);
+    float *pu_per_kw = GP_ARENA_NEW(&drops->gradients, float, points);
+    gp_flow_gradient(problem->flow, (gp_quantity){ GP_VOLTAGE_PU, node }, problem->kvar_per_kw,
+                     rise_per_kw);
+    for (size_t point = 0; point < points; point++)
+        pu_per_kw[point] = (float)-rise_per_kw[point];
+    free(rise_per_kw);
+    gp_post_keep_alive(problem->post);
+    return drops->node_pu_per_kw[node] = pu_per_kw;
+}
+
 void gp_drops_linearise(gp_drops *drops)
 {
     const gp_problem *problem = drops->problem;
     const size_t nodes = gp_feeder_node_count(gp_flow_feeder(problem->flow));
     const size_t points = gp_flow_point_count(problem->flow);
     int *watched = GP_NEW(int, nodes);
-    double *per_kw = GP_NEW(double, points);
     size_t count = 0;
 
     score_nodes(drops);
+    if (fabs(drops->worst_pu - drops->linearised_at_pu) > STALE_PU) {
+        memset(drops->node_pu_per_kw, 0, nodes * sizeof(float *));
+        gp_arena_reset(&drops->gradients);
+        drops->linearised_at_pu = drops->worst_pu;
+    }
     /* Sensitivities vary little, and matter most in the worst slot, so that one's serve for all. */
     const bool is_solved = solve_slot(drops, drops->worst_slot) > 0;
     for (size_t node = 0; node < nodes && is_solved; node++)
@@ -201,18 +233,16 @@ void gp_drops_linearise(gp_drops *drops)
     qsort_r(watched, count, sizeof(int), compare_scores, drops->node_score);
     count = count < GP_MOST_ROWS ? count : GP_MOST_ROWS;
 
-    const size_t rows = drops->row_count = (count + GP_ROW_BLOCK - 1) / GP_ROW_BLOCK * GP_ROW_BLOCK;
-    memset(drops->drop_pu, 0, problem->slot_count * rows * sizeof(double));
-    memset(drops->pu_per_kw, 0, points * rows * sizeof(double));
+    const size_t rows = drops->row_count = whole_blocks(count);
+    memset(drops->drop_pu, 0, problem->slot_count * rows * sizeof(float));
+    memset(drops->pu_per_kw, 0, points * rows * sizeof(float));
     for (size_t row = 0; row < count; row++) {
-        gp_flow_gradient(problem->flow, (gp_quantity){ GP_VOLTAGE_PU, watched[row] },
-                         problem->kvar_per_kw, per_kw);
+        const float *pu_per_kw = sensitivities_of(drops, watched[row]);
         for (size_t point = 0; point < points; point++)
-            drops->pu_per_kw[point * rows + row] = -per_kw[point];
+            drops->pu_per_kw[point * rows + row] = pu_per_kw[point];
         for (size_t slot = 0; slot < problem->slot_count; slot++)
-            drops->drop_pu[slot * rows + row] = drops->node_drop_pu[slot * nodes + watched[row]];
-        gp_post_keep_alive(problem->post);
+            drops->drop_pu[slot * rows + row] =
+                (float)drops->node_drop_pu[slot * nodes + watched[row]];
     }
     free(watched);
-    free(per_kw);
 }

@@ -15,6 +15,8 @@ enum { MOST_SINGLE_STEPS = 300, MOST_SLOTS = 2000 };
 enum { SMALL_PROBLEM = 4000 };
 /* Bookings come into the plan between one and two of these before they arrive. */
 static const double WINDOW_S = 86400;
+/* Room is kept for this much of a car that may not come: a hedge between the two mistakes. */
+static const double EXPECTED_SHARE = 0.5;
 static const double NEGLIGIBLE_KWH = 1e-6;
 
 typedef struct {
@@ -190,8 +192,8 @@ static void add_expected_cars(planner *self)
             .point = entry->point,
             .first_step = gp_clock_step_from(clock, device->arrival_s + self->anticipation_s),
             .end_step = gp_clock_step_from(clock, device->departure_s + self->anticipation_s),
-            .max_kw = device->max_kw,
-            .energy_kwh = device->energy_kwh,
+            .max_kw = EXPECTED_SHARE * device->max_kw,
+            .energy_kwh = EXPECTED_SHARE * device->energy_kwh,
         };
         if (device->arrival_s > 0 && car.first_step > present_step(self) &&
             car.first_step < car.end_step && car.max_kw > 0 && car.energy_kwh > 0)
@@ -205,6 +207,15 @@ static size_t power_count(const gp_problem *problem)
     for (size_t i = 0; i < problem->car_count; i++)
         count += problem->cars[i].slot_count;
     return count;
+}
+
+static gp_effort choose_effort(bool is_small, bool many_are_new, bool plans_all)
+{
+    if (is_small)
+        return GP_REFINE_THOROUGHLY;
+    if (many_are_new)
+        return GP_REFINE_FULLY;
+    return plans_all ? GP_REFINE_BRIEFLY : GP_REFINE_HASTILY;
 }
 
 static void solve(planner *self, gp_effort effort)
@@ -259,8 +270,7 @@ static void replan(planner *self, bool is_time_for_all)
     if (plans_all && self->anticipation_s > 0)
         add_expected_cars(self);
     if (free_count > 0)
-        solve(self,
-              is_small || 4 * new_count > self->booked_count ? GP_REFINE_FULLY : GP_REFINE_BRIEFLY);
+        solve(self, choose_effort(is_small, 4 * new_count > self->booked_count, plans_all));
     for (size_t i = 0; i < self->booked_count; i++)
         if (!problem->cars[i].is_fixed ||
             is_unserved(self, gp_book_entry(self->desk->book, self->entry_of[i])))

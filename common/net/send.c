@@ -109,7 +109,8 @@ void gp_post_send_in_step(gp_post *post, int peer, uint32_t step, uint32_t round
 
 void gp_post_reply_in_step(gp_post *post, int peer, uint32_t step, const ProtobufCMessage *body)
 {
-    send_body(post, peer, step > post->step ? step : post->step, 0, post->links[peer].answered_seq, body);
+    send_body(post, peer, step > post->step ? step : post->step, 0, post->links[peer].answered_seq,
+              body);
 }
 
 bool gp_post_send_encoded(gp_post *post, int peer, const void *field, size_t length)
