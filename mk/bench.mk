@@ -1,4 +1,5 @@
 # make bench-flow   power flow beside power-grid-model and OpenDSS
+# make bench-market a day-ahead market beside CVXPY
 # make bench-sph    the schedule builder's J and time
 
 PEERS := build/peers
@@ -23,3 +24,13 @@ bench-flow: $(BUILD)/tests/bench/flow_driver $(PEERS)/flow.installed
 bench: bench-sph
 bench-sph: $(BUILD)/gridparley
 	GP_BUILD=$(BUILD) $(PYTHON) tests/bench/sph.py
+
+$(PEERS)/market.installed: | $(PEERS)/bin/pip
+	$(PEERS)/bin/pip install --quiet cvxpy==1.9.4 clarabel==0.11.1 osqp==1.1.3 scs==3.4.0 \
+		highspy==1.16.1
+	@touch $@
+
+.PHONY: bench-market
+bench: bench-market
+bench-market: $(BUILD)/gridparley $(PEERS)/market.installed
+	$(PEERS)/bin/python tests/bench/market.py $<

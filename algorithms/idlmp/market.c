@@ -11,7 +11,10 @@ static const double GAP_EUR_PER_MWH = 1e-3, LEAST_GAP_MILLI_EUR = 1e-2;
 /* A limit is out of reach if it would take more than this to move it by its tolerance. */
 static const double ABSURD_KW = 1e7;
 static const double COLLAPSE_BREACH = 1e9;
-enum { TRIM_HALVINGS = 12 };
+/* Under the paper's steps, the multipliers of redundant limits may hold the gap open long after the
+ * schedule has settled. So after many rounds a wider gap will do. */
+static const double LATE_GAP_FACTOR = 10;
+enum { PATIENT_ROUNDS = 1000, TRIM_HALVINGS = 12, MOST_TRIMS = 30 };
 
 gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool rations)
 {
@@ -151,6 +154,12 @@ static double find_gap(const gp_market *market)
     return gap / gp_max(GAP_EUR_PER_MWH * traded_kwh, LEAST_GAP_MILLI_EUR);
 }
 
+static double find_residual(const gp_market *market, double breach)
+{
+    const double gap = find_gap(market) / (market->round > PATIENT_ROUNDS ? LATE_GAP_FACTOR : 1);
+    return gp_max(breach, gap) / market->pricing->looseness;
+}
+
 /* If every schedule that the bidders accept pays more than the feeder's room is worth at these
  * prices, none of them fits (Farkas' lemma). The dearest row is then blamed. */
 static bool is_proved_infeasible(gp_market *market)
@@ -181,15 +190,15 @@ gp_market_status gp_market_judge(gp_market *market)
     double breach = find_breach(market, false);
 
     market->round++;
-    if (gp_max(breach, find_gap(market)) <= market->pricing->looseness)
+    if (find_residual(market, breach) <= 1)
         breach = find_breach(market, true);
-    market->residual = gp_max(breach, find_gap(market));
+    market->residual = find_residual(market, breach);
     if (breach < market->safest_breach) {
         market->safest_breach = breach;
         memcpy(market->safest_price, market->price, bytes);
         memcpy(market->safest_kw, market->kw, bytes);
     }
-    if (market->residual <= market->pricing->looseness)
+    if (market->residual <= 1)
         return GP_MARKET_AGREED;
     return market->is_beyond_help || is_proved_infeasible(market) ? GP_MARKET_INFEASIBLE
                                                                   : GP_MARKET_OPEN;
@@ -227,8 +236,9 @@ static bool fits(trial *t, bool of_load)
     return holds;
 }
 
-/* Finds the largest share that breaks no limit which holds without it, and worsens no other. */
-static void trim_share(trial *t, bool of_load)
+/* Finds the largest share that breaks no limit which holds without it, and worsens no other.
+ * Returns whether it had to be cut. */
+static bool trim_share(trial *t, bool of_load)
 {
     const gp_outlook *outlook = t->market->outlook;
     double *share = of_load ? &t->charging_share : &t->generation_share;
@@ -240,12 +250,13 @@ static void trim_share(trial *t, bool of_load)
         t->least_room[i] = gp_min(outlook->room[i], 0) - outlook->tolerance[i];
     *share = too_much;
     if (fits(t, of_load))
-        return;
+        return false;
     for (int i = 0; i < TRIM_HALVINGS; i++) {
         *share = (enough + too_much) / 2;
         *(fits(t, of_load) ? &enough : &too_much) = *share;
     }
     *share = enough;
+    return true;
 }
 
 void gp_market_trim(gp_market *market, double *charging_share, double *generation_share)
@@ -257,10 +268,10 @@ void gp_market_trim(gp_market *market, double *charging_share, double *generatio
     for (t.slot = 0; t.slot < market->slot_count; t.slot++) {
         t.charging_share = t.generation_share = 1;
         trim_share(&t, true);
-        trim_share(&t, false);
-        /* Less generation may in turn carry less charging. */
-        if (t.generation_share < 1)
-            trim_share(&t, true);
+        /* Each of the two offsets the other, so cutting one may call for cutting the other again.
+         */
+        for (int pass = 0; pass < MOST_TRIMS && trim_share(&t, pass % 2 == 1); pass++)
+            continue;
         charging_share[t.slot] = t.charging_share;
         generation_share[t.slot] = t.generation_share;
     }

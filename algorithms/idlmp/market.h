@@ -50,7 +50,7 @@ struct gp_market {
 
     double *price;
     double *room; /* by slot and limit, at `kw` */
-    /* The worst breach at `kw`, or the gap to the optimum, as a multiple of its tolerance. */
+    /* The worst breach at `kw`, or the gap to the optimum, as a multiple of what is allowed. */
     double residual;
     gp_culprit culprit; /* of the worst breach, or of infeasibility */
     double *safest_price, *safest_kw, safest_breach;

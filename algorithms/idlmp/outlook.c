@@ -12,6 +12,8 @@ static const double TOLERANCE = 0.5, MARGIN = 0.4, MARGIN_ABOVE_REGULATOR = 1.5;
 /* Cars that take turns stray from their mean by about this many pulses. Room is kept for that, but
  * no more than this share of what the base load leaves. */
 static const double STRAY_PULSES = 2, MOST_SHARE_FOR_PULSES = 0.1;
+/* An interior-point method needs some room inside an excused limit. */
+static const double EXCUSED_TOLERANCES = 2;
 enum { MOST_HALVINGS = 12, MOST_PROBES = 1000, GENERATION_PARTS = 5 };
 
 /* What else may happen within a slot. */
@@ -234,7 +236,7 @@ void gp_outlook_excuse(gp_outlook *outlook)
                 break;
         for (size_t i = 0; i < outlook->limit_count; i++)
             outlook->state->slots[slot].allowance[i] +=
-                gp_max(0, outlook->tolerance[i] / 2 - outlook->room[i]);
+                gp_max(0, EXCUSED_TOLERANCES * outlook->tolerance[i] - outlook->room[i]);
     }
 }
 

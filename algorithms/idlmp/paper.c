@@ -118,5 +118,4 @@ static void reprice(gp_market *market)
     gp_market_set_prices(market);
 }
 
-/* Its last digits come very slowly. */
 const gp_pricing gp_paper_steps = { .looseness = 2, .reprice = reprice };
