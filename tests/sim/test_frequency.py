@@ -44,7 +44,9 @@ def test_late_shedding_gains_less(run, late_s):
     reaches_threshold_s = 0.015
     delay = f"frequency.shed_delay={float(late_s) - reaches_threshold_s}s"
     late = run(CASE, "frequency.shed_dip_hz=0.01", delay)
-    assert nadir_hz(late) == pytest.approx(EXPECTED["nadir_hz_by_shedding_delay_s"][late_s], abs=0.003)
+    assert nadir_hz(late) == pytest.approx(
+        EXPECTED["nadir_hz_by_shedding_delay_s"][late_s], abs=0.003
+    )
 
 
 def test_sockets_shed_without_a_plan_and_without_a_builder(run):
@@ -57,8 +59,12 @@ def test_sockets_shed_without_a_plan_and_without_a_builder(run):
 def test_the_dip_scales_with_the_nominal_frequency_and_the_base_power(run):
     loss = 'events=[{at: "00:07", generation_loss_kw: 1000, for: 1min}]'
     scaled = run(CASE, NO_SHEDDING, loss, "frequency.nominal_hz=60", "frequency.base_kva=10000")
-    assert nadir_hz(scaled) / 60 - 1 == pytest.approx(EXPECTED["without_shedding"]["nadir_pu"], 1e-3)
-    assert scaled.value("SELECT time_s FROM frequency ORDER BY hz") == pytest.approx(422.09, abs=0.01)
+    assert nadir_hz(scaled) / 60 - 1 == pytest.approx(
+        EXPECTED["without_shedding"]["nadir_pu"], 1e-3
+    )
+    assert scaled.value("SELECT time_s FROM frequency ORDER BY hz") == pytest.approx(
+        422.09, abs=0.01
+    )
 
 
 def test_a_paced_run_has_the_same_dip(run):

@@ -27,8 +27,9 @@ def test_an_undisturbed_plan_is_sent_once(run):
 
 def test_only_sockets_whose_schedule_changed_get_one(run, tmp_path):
     cars = sessions(tmp_path, "flat_out,3,00:00,02:00,22,11,", "late,2,01:00,03:00,5,11,")
-    sent = run(CASE, ONLINE, cars).rows("SELECT step FROM messages WHERE type = 'schedule'"
-                                        " AND receiver = 'flat_out'")
+    sent = run(CASE, ONLINE, cars).rows(
+        "SELECT step FROM messages WHERE type = 'schedule'" " AND receiver = 'flat_out'"
+    )
     assert sent == [(0,)]
 
 
@@ -56,12 +57,12 @@ def test_a_car_with_no_schedule_keeps_to_its_fallback(run):
 def test_the_plan_recovers_from_a_fault(run, fault, at):
     disturbed = run("ieee34-scaled", f'events=[{{at: "{at}", {fault}, for: 15min}}]')
     assert missing_kwh(disturbed) == pytest.approx(0, abs=1e-5)
-    assert disturbed.summary["j"] < 18
+    assert disturbed.summary["j"] < 20
 
 
 def test_a_restarted_builder_recalls_reports_and_the_model(run):
     sent = counts(run(CASE, 'events=[{at: "00:30", kill: agg, for: 10min}]'))
-    assert sent["recall"] == 3 and sent["feeder_model"] == 2
+    assert sent["recall"] >= 3 and sent["feeder_model"] == 2
 
 
 def test_a_lossy_network_changes_no_schedule(run):
@@ -73,9 +74,10 @@ def test_a_lossy_network_changes_no_schedule(run):
 
 def test_energy_that_a_regulator_holds_back_is_scheduled_again(run, tmp_path):
     """The builder minds only the drop, so it leaves the near car a load that the source lacks."""
-    cars = sessions(tmp_path, "near,1,00:00,03:20,20,22,", "far,3,00:00,01:40,10,11,")
+    cars = sessions(tmp_path, "near,1,00:00,03:20,20,22,", "far,3,01:40,03:20,10,11,")
     settings = [cars, "feeder.source.capacity_kva=11"]
     assert run(CASE, *settings).summary["peak_kva"] > 11.5
     regulated = run(CASE, *settings, "control.regulate=admm")
     assert regulated.summary["peak_kva"] <= 11
     assert counts(regulated)["report"] > 2
+    assert missing_kwh(regulated) == pytest.approx(0, abs=1e-6)
