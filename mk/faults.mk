@@ -5,3 +5,18 @@ SEEDS ?= 0-9999
 faults:
 	@GP_FAULT_SEEDS=$(SEEDS) $(MAKE) --no-print-directory test SELECT= \
 	    TESTS=tests/sim/test_faults.py::test_random_faults_keep_the_promises
+
+# make fuzz       each libFuzzer target for RUNS inputs, from a fixed seed
+RUNS ?= 16000
+FUZZERS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/fuzz/*.c))
+.PHONY: fuzz fuzzers
+fuzz:
+	@tools/packages install build fuzz
+	@$(MAKE) --no-print-directory -s -j$(CORES) fuzzers BUILD=$(BUILD)/fuzz CC=clang \
+	    CFLAGS='-O1 -gline-tables-only $(SANITIZERS) -fsanitize=fuzzer-no-link'
+	tests/fuzz/run $(BUILD)/fuzz/tests/fuzz $(RUNS)
+
+fuzzers: $(FUZZERS)
+$(BUILD)/tests/fuzz/%: $(BUILD)/objects/tests/fuzz/%.o $(BUILD)/objects/tests/support/rehearsal.o $(LIBRARY)
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(if $(filter seeds,$*),,-fsanitize=fuzzer) $^ $(LIBRARIES) -o $@

@@ -28,6 +28,7 @@ typedef struct {
     uint32_t boot, earlier_boot;
 
     uint64_t sent_seq, arrived_seq, answered_seq;
+    uint32_t answered_step;
     gp_window received, receipted, passed_on;
     gp_buffer last; /* the latest numbered message sent, to repeat after a reconnection */
     gp_label last_label;

@@ -218,6 +218,7 @@ static Gp__Outcome hand_over(gp_post *post, int peer, const Gp__Envelope *envelo
             return GP__OUTCOME__OUTCOME_DUPLICATE;
         gp_window_add(&link->received, envelope->seq);
         link->answered_seq = envelope->seq;
+        link->answered_step = envelope->step;
     }
 
     const gp_verdict verdict = post->setup.recipient->receive(post->setup.agent, peer, envelope);

@@ -98,7 +98,10 @@ void gp_post_send(gp_post *post, int peer, uint32_t round, const ProtobufCMessag
 
 void gp_post_reply(gp_post *post, int peer, uint32_t round, const ProtobufCMessage *body)
 {
-    send_body(post, peer, post->step, round, post->links[peer].answered_seq, body);
+    /* An agent that has just restarted may be asked before its own Tick has come. */
+    const gp_link *link = &post->links[peer];
+    send_body(post, peer, link->answered_step > post->step ? link->answered_step : post->step,
+              round, link->answered_seq, body);
 }
 
 void gp_post_send_in_step(gp_post *post, int peer, uint32_t step, uint32_t round,
