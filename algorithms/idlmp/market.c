@@ -11,10 +11,7 @@ static const double GAP_EUR_PER_MWH = 1e-3, LEAST_GAP_MILLI_EUR = 1e-2;
 /* A limit is out of reach if it would take more than this to move it by its tolerance. */
 static const double ABSURD_KW = 1e7;
 static const double COLLAPSE_BREACH = 1e9;
-/* Under the paper's steps, the multipliers of redundant limits may hold the gap open long after the
- * schedule has settled. So after many rounds a wider gap will do. */
-static const double LATE_GAP_FACTOR = 10;
-enum { PATIENT_ROUNDS = 1000, TRIM_HALVINGS = 12, MOST_TRIMS = 30 };
+enum { TRIM_HALVINGS = 12, MOST_TRIMS = 30 };
 
 gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool rations)
 {
@@ -33,6 +30,7 @@ gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool
     market->safest_price = GP_ARENA_NEW(arena, double, cells);
     market->safest_kw = GP_ARENA_NEW(arena, double, cells);
     market->safest_breach = INFINITY;
+    market->gap_factor = 1;
     market->room = GP_ARENA_NEW(arena, double, limit_slots);
     market->row_at = GP_ARENA_NEW(arena, int, limit_slots);
     for (size_t i = 0; i < limit_slots; i++)
@@ -156,7 +154,7 @@ static double find_gap(const gp_market *market)
 
 static double find_residual(const gp_market *market, double breach)
 {
-    const double gap = find_gap(market) / (market->round > PATIENT_ROUNDS ? LATE_GAP_FACTOR : 1);
+    const double gap = find_gap(market) / market->gap_factor;
     return gp_max(breach, gap) / market->pricing->looseness;
 }
 

@@ -7,7 +7,6 @@
 
 static const double KW_PER_MW = 1e3;
 static const double NEGLIGIBLE_KW = 1e-6, NEGLIGIBLE_KWH = 1e-6;
-static const double GOLDEN_RATIO = 0.6180339887498949;
 
 typedef struct {
     uint32_t first, end;
@@ -186,8 +185,7 @@ static void pulse(const gp_entry *entry, const gp_horizon *horizon, const double
                   gp_rota *rota, double *step_kw)
 {
     const double pulse_kw = gp_min(rota->min_kw, entry->device->max_kw);
-    /* Each car rounds its running count at another threshold, so that the errors cancel. */
-    double due = fmod(GOLDEN_RATIO * (double)rota->car_count++, 1), wanted = 0, steps_ahead = 0;
+    double due = 0, wanted = 0, steps_ahead = 0;
 
     for (size_t slot = 0; slot < horizon->slot_count; slot++) {
         const steps stay = stay_in(entry, horizon, slot);
@@ -203,15 +201,20 @@ static void pulse(const gp_entry *entry, const gp_horizon *horizon, const double
         if (length == 0 || !needs_pulses(slot_kw[slot], pulse_kw))
             continue;
 
-        due += length * slot_kw[slot] / pulse_kw;
+        const double share = length * slot_kw[slot] / pulse_kw;
+        due += share;
         steps_ahead -= length;
+        /* It rounds whichever way best cancels the other cars' rounding. */
+        const double rounded =
+            gp_clip(round(share - rota->surplus_kw_steps[slot] / pulse_kw), floor(due), ceil(due));
         const double count =
-            gp_clip(floor(due), gp_max(0, wanted - steps_ahead), gp_min(length, wanted));
+            gp_clip(rounded, gp_max(0, wanted - steps_ahead), gp_min(length, wanted));
         for (uint32_t i = 0; i < length; i++) {
             const uint32_t step = stay.first + (rota->next_step[slot] + i) % length;
             step_kw[step - horizon->edge[0]] = i < count ? pulse_kw : 0;
         }
         rota->next_step[slot] += (uint32_t)count;
+        rota->surplus_kw_steps[slot] += (count - share) * pulse_kw;
         due -= count;
         wanted -= count;
     }

@@ -33,8 +33,8 @@ gp_needs gp_needs_of(const gp_entry *entry, const gp_terms *terms, gp_arena *are
 /* Cars that want less than a charger's least power take turns at it. */
 typedef struct {
     double min_kw;
-    uint32_t *next_step; /* per slot: where the next car's turn begins */
-    size_t car_count;
+    uint32_t *next_step;      /* per slot: where the next car's turn begins */
+    double *surplus_kw_steps; /* per slot: what rounding has added to the cars so far */
 } gp_rota;
 
 /* Fills `step_kw`, which starts at the horizon's first step, for the steps of the entry's stay.

@@ -8,6 +8,10 @@
 #include <stdlib.h>
 
 static const double KW_PER_MW = 1e3;
+/* An active step shrinks each time its multiplier falls, so those of redundant limits never quite
+ * die away. They hold the gap open long after the schedule has settled, until it is widened. */
+static const double LATE_GAP_FACTOR = 10;
+enum { PATIENT_ROUNDS = 1000 };
 
 typedef enum { FIXED, PROPORTIONAL_INTEGRAL, ACTIVE } step_rule;
 
@@ -113,8 +117,11 @@ static void reprice(gp_market *market)
 {
     if (!market->pricing_state)
         market->pricing_state = new_stepper(market);
+    const stepper *self = market->pricing_state;
+    if (self->rule == ACTIVE && market->round == PATIENT_ROUNDS)
+        market->gap_factor = LATE_GAP_FACTOR;
     for (size_t slot = 0; slot < market->slot_count; slot++)
-        step_slot(market, market->pricing_state, slot);
+        step_slot(market, self, slot);
     gp_market_set_prices(market);
 }
 

@@ -330,7 +330,8 @@ bool gp_portfolio_settle(gp_portfolio *self, const Gp__Close *close, gp_book *bo
     double *slot_kw = GP_ARENA_NEW(&self->memory, double, slot_count);
     double *step_kw = GP_ARENA_NEW(&self->memory, double, end_step - horizon->edge[0]);
     gp_rota rota = { .min_kw = gp_setting_number(settings, "chargers.min_kw"),
-                     .next_step = GP_ARENA_NEW(&self->memory, uint32_t, slot_count) };
+                     .next_step = GP_ARENA_NEW(&self->memory, uint32_t, slot_count),
+                     .surplus_kw_steps = GP_ARENA_NEW(&self->memory, double, slot_count) };
     size_t count;
     const placed_entry *placed = place_entries(self, book, &count);
 

@@ -16,8 +16,8 @@ void gp_portfolio_free(gp_portfolio **portfolio);
 const gp_horizon *gp_portfolio_horizon(const gp_portfolio *portfolio);
 
 /* Valid until the next call. NULL if the prices do not match the positions. */
-const Gp__Bid *gp_portfolio_bid(gp_portfolio *portfolio, const Gp__Prices *prices);
+const Gp__Bid *gp_portfolio_bid(gp_portfolio *self, const Gp__Prices *prices);
 /* Enters the schedules in the book. False if the message does not match the positions. */
-bool gp_portfolio_settle(gp_portfolio *portfolio, const Gp__Close *close, gp_book *book);
+bool gp_portfolio_settle(gp_portfolio *self, const Gp__Close *close, gp_book *book);
 
 #endif

@@ -110,7 +110,7 @@ def test_ignoring_the_network_breaks_its_limits(run, case):
         (CASES[1], "active", "true", 600),
         (CASES[0], "pi", "false", 2000),
         pytest.param(CASES[0], "active", "false", 4000, marks=pytest.mark.slow),
-        pytest.param(CASES[0], "fixed", "false", 45000, marks=pytest.mark.slow),
+        pytest.param(CASES[0], "fixed", "false", 60000, marks=pytest.mark.slow),
     ],
 )
 def test_the_papers_steps_converge(run, case, step, collis_vallis, most_rounds):
@@ -357,6 +357,14 @@ def test_a_meshed_feeder_clears(run, tmp_path):
     assert done.summary["converged"] and done.summary["v_min_pu"] < 0.9805
     assert_within_limits(done)
     assert_all_delivered(done)
+
+
+def test_a_taper_that_the_market_cannot_plan_for_is_warned_of(tmp_path):
+    scenario = small_market(tmp_path, [], 99)
+    car = ["full", "b", "01:00", "09:00", 30, 7, 60, 0.5]
+    write_table(tmp_path / "sessions.csv", SESSION_COLUMNS + ",battery_kwh,soc", [car])
+    done = gridparley("check", scenario)
+    assert "batteries that taper, as full's will" in done.stdout + done.stderr
 
 
 def test_a_market_without_prices_is_refused():
