@@ -209,15 +209,6 @@ static size_t power_count(const gp_problem *problem)
     return count;
 }
 
-static gp_effort choose_effort(bool is_small, bool many_are_new, bool plans_all)
-{
-    if (is_small)
-        return GP_REFINE_THOROUGHLY;
-    if (many_are_new)
-        return GP_REFINE_FULLY;
-    return plans_all ? GP_REFINE_BRIEFLY : GP_REFINE_HASTILY;
-}
-
 static void solve(planner *self, gp_effort effort)
 {
     gp_problem *problem = &self->problem;
@@ -249,7 +240,41 @@ static void set_course(planner *self, size_t number)
                                    .slot_count = car->slot_count });
 }
 
-/* Unless all are planned together, only those who need a new course get one. */
+/* A newcomer that can afford to waits for the next plan, with a course that serves if none comes.
+ */
+static void defer(const planner *self, gp_car *car)
+{
+    const double next_plan_s = self->replanned_s + self->interval_s;
+    double *slope = GP_NEW(double, car->slot_count), later_hours = 0;
+
+    for (size_t i = 0; i < car->slot_count; i++) {
+        slope[i] =
+            gp_problem_slot_step(&self->problem, car->first_slot + i) * self->step_s >= next_plan_s;
+        later_hours += slope[i] * car->hours[i];
+    }
+    if (later_hours * car->max_kw >= car->energy_kwh)
+        gp_car_fill(car, car->kw, slope, 0, car->kw);
+    free(slope);
+}
+
+/* Makes do without the feeder's model, for those who need a new course and are not being planned.
+ */
+static void patch_courses(planner *self)
+{
+    for (size_t i = 0; i < self->booked_count; i++) {
+        const gp_entry *entry = gp_book_entry(self->desk->book, self->entry_of[i]);
+        gp_car *car = &self->problem.cars[i];
+
+        if (!car->is_fixed || !is_unserved(self, entry))
+            continue;
+        if (!entry->course)
+            defer(self, car);
+        if (self->problem.min_kw > 0)
+            gp_car_gather(car, self->problem.min_kw);
+        set_course(self, i);
+    }
+}
+
 static void replan(planner *self, bool is_time_for_all)
 {
     gp_problem *problem = &self->problem;
@@ -259,27 +284,28 @@ static void replan(planner *self, bool is_time_for_all)
     problem->slot_steps = choose_slot_steps(self);
     add_booked_cars(self);
     const bool is_small = power_count(problem) <= SMALL_PROBLEM;
-    const bool plans_all = !self->catches_up && (is_time_for_all || is_small);
+    const bool may_solve = is_time_for_all || is_small || self->catches_up;
     for (size_t i = 0; i < self->booked_count; i++) {
-        const gp_entry *entry = gp_book_entry(self->desk->book, self->entry_of[i]);
-        problem->cars[i].is_fixed =
-            !plans_all && entry->course && (self->catches_up || !is_unserved(self, entry));
-        new_count += !entry->course;
+        const bool is_new = !gp_book_entry(self->desk->book, self->entry_of[i])->course;
+        problem->cars[i].is_fixed = !may_solve || (self->catches_up && !is_new);
+        new_count += is_new;
         free_count += !problem->cars[i].is_fixed;
     }
-    if (plans_all && self->anticipation_s > 0)
-        add_expected_cars(self);
-    if (free_count > 0)
-        solve(self, choose_effort(is_small, 4 * new_count > self->booked_count, plans_all));
+    patch_courses(self);
+    if (free_count > 0) {
+        const gp_effort effort =
+            4 * new_count > self->booked_count ? GP_REFINE_FULLY : GP_REFINE_BRIEFLY;
+        if (self->anticipation_s > 0)
+            add_expected_cars(self);
+        solve(self, is_small ? GP_REFINE_THOROUGHLY : effort);
+        self->replanned_s = problem->first_step * self->step_s;
+    }
     for (size_t i = 0; i < self->booked_count; i++)
-        if (!problem->cars[i].is_fixed ||
-            is_unserved(self, gp_book_entry(self->desk->book, self->entry_of[i])))
+        if (!problem->cars[i].is_fixed)
             set_course(self, i);
 
-    if (plans_all)
-        self->replanned_s = problem->first_step * self->step_s;
     /* Room that was kept for cars that do not come must be given back. */
-    self->is_stale = !self->catches_up && (!plans_all || problem->car_count > self->booked_count);
+    self->is_stale = !self->catches_up && (!may_solve || problem->car_count > self->booked_count);
     gp_problem_clear(problem);
 }
 

@@ -23,7 +23,6 @@ enum { MOST_STAGES = 10 };
 static const struct {
     stage free[MOST_STAGES], gathered[MOST_STAGES];
 } PROGRAMMES[] = {
-    [GP_REFINE_HASTILY] = { { { 5, 3 } }, { { 6, 2 } } },
     [GP_REFINE_BRIEFLY] = { { { 4, 1 }, { 5, 1 }, { 7, 1 } }, { { 6, 1 }, { 7, 1 } } },
     [GP_REFINE_FULLY] = { { { 3, 1 }, { 4, 2 }, { 5, 2 }, { 6, 2 }, { 7, 2 }, { 8, 2 } },
                           { { 5, 2 }, { 6, 1 }, { 7, 2 }, { 8, 1 } } },

@@ -5,7 +5,6 @@
 #include "algorithms/sph/problem.h"
 
 typedef enum {
-    GP_REFINE_HASTILY, /* to fit a few cars in until the next full plan */
     GP_REFINE_BRIEFLY, /* for schedules that were good until a few cars came or went */
     GP_REFINE_FULLY,   /* and from here on, never worse than charging evenly or on arrival */
     GP_REFINE_THOROUGHLY,

@@ -1,5 +1,6 @@
 """How good and how quick SPH's schedules are: make bench-sph"""
 
+import os
 import statistics
 import sys
 import tempfile
@@ -10,9 +11,16 @@ from harness import run_scenario
 from planning import BEST_RESIDENTIAL_J, drawn_ieee34, residential_in_slots
 
 
+def children_cpu_s():
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def measure(folder, scenario, *settings):
     database = folder / "run.db"
+    before_s = children_cpu_s()
     summary = run_scenario(database, scenario, "log=totals", *settings).summary
+    summary["cpu_s"] = children_cpu_s() - before_s
     for file in folder.glob("run.db*"):
         file.unlink()
     return summary
@@ -30,7 +38,8 @@ def residential(folder):
     ]:
         run = measure(folder, "ieee37-residential", *settings, *more)
         ratio = run["j"] / BEST_RESIDENTIAL_J
-        print(f"  {name:22} J {run['j']:7.2f}  {ratio:6.3f} of the best  {run['wall_s']:5.1f} s")
+        took = f"{run['cpu_s']:5.1f} s of processor, {run['wall_s']:5.1f} s in all"
+        print(f"  {name:22} J {run['j']:7.2f}  {ratio:6.3f} of the best  {took}")
 
 
 def anticipation(folder, draws=12):

@@ -137,6 +137,21 @@ def test_meshed_and_three_phase_feeders_are_planned(run, tmp_path, feeder, buses
     assert planned.summary["j"] < run(scenario).summary["j"]
 
 
+@pytest.mark.parametrize("knowledge", [OFFLINE, ONLINE])
+def test_a_run_of_several_days_is_planned_as_it_goes(run, tmp_path, knowledge):
+    rows = [
+        f"ev{day},3,home,2024-03-0{day}T18:00,2024-03-0{day + 1}T06:00,24,11" for day in range(1, 7)
+    ]
+    sessions = tmp_path / "week.csv"
+    sessions.write_text("\n".join(["id,bus,socket,arrival,departure,energy_kwh,max_kw", *rows]))
+    week = "time={start: 2024-03-01T12:00, duration: 6d, step: 15min}"
+    planned = run(
+        "sph-four-node", week, f"sessions={sessions}", knowledge, "control.sph.anticipation=0s"
+    )
+    assert planned.value("SELECT max(kw) FROM power") == pytest.approx(2, rel=0.01)
+    assert_all_delivered(planned)
+
+
 def test_the_seed_alone_decides_the_particles(run):
     first = run("sph-four-node", PAPER).power()
     assert run("sph-four-node", PAPER).power() == first

@@ -29,7 +29,7 @@ def write_rows(path, rows):
 
 
 def residential_in_slots(folder):
-    """Settings for ieee37-residential at five minutes, with stays rounded inwards to whole slots."""
+    """Settings for ieee37-residential at five minutes, with stays rounded inwards."""
     sessions = example_sessions("ieee37-residential")
     for session in sessions:
         for column, to_whole in (("arrival", math.ceil), ("departure", math.floor)):
@@ -91,7 +91,7 @@ def write_cars(path, cars):
 
 
 def random_case(folder, seed):
-    """A small tree, with base load on odd seeds. Returns its scenario, which has no plan, and cars."""
+    """A small tree, with base load on odd seeds. Returns a scenario with no plan, and cars."""
     draw = random.Random(seed)
     buses = range(1, draw.randint(2, 14))
     lines = [
