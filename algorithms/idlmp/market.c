@@ -11,6 +11,8 @@ static const double GAP_EUR_PER_MWH = 1e-3, LEAST_GAP_MILLI_EUR = 1e-2;
 /* A limit is out of reach if it would take more than this to move it by its tolerance. */
 static const double ABSURD_KW = 1e7;
 static const double COLLAPSE_BREACH = 1e9;
+/* Rationing runs at prices many times the usual, and is about energy rather than cost. */
+static const double RATIONING_GAP_FACTOR = 100;
 enum { TRIM_HALVINGS = 12, MOST_TRIMS = 30 };
 
 gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool rations)
@@ -30,7 +32,7 @@ gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool
     market->safest_price = GP_ARENA_NEW(arena, double, cells);
     market->safest_kw = GP_ARENA_NEW(arena, double, cells);
     market->safest_breach = INFINITY;
-    market->gap_factor = 1;
+    market->gap_factor = rations ? RATIONING_GAP_FACTOR : 1;
     market->room = GP_ARENA_NEW(arena, double, limit_slots);
     market->row_at = GP_ARENA_NEW(arena, int, limit_slots);
     for (size_t i = 0; i < limit_slots; i++)

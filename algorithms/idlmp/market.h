@@ -52,7 +52,7 @@ struct gp_market {
     double *room; /* by slot and limit, at `kw` */
     /* The worst breach at `kw`, or the gap to the optimum, as a multiple of what is allowed. */
     double residual;
-    double gap_factor;  /* by which the pricing widens the gap that is allowed */
+    double gap_factor;  /* widens the gap that is allowed */
     gp_culprit culprit; /* of the worst breach, or of infeasibility */
     double *safest_price, *safest_kw, safest_breach;
 

@@ -119,7 +119,7 @@ static void reprice(gp_market *market)
         market->pricing_state = new_stepper(market);
     const stepper *self = market->pricing_state;
     if (self->rule == ACTIVE && market->round == PATIENT_ROUNDS)
-        market->gap_factor = LATE_GAP_FACTOR;
+        market->gap_factor *= LATE_GAP_FACTOR;
     for (size_t slot = 0; slot < market->slot_count; slot++)
         step_slot(market, self, slot);
     gp_market_set_prices(market);

@@ -12,7 +12,7 @@
 
 /* When rationing, energy is worth this many times its dearest cost, so that only the feeder limits
  * it. */
-static const double REWARD_OVER_COST = 30;
+static const double REWARD_OVER_COST = 10;
 /* Keeps a bid's numbers within what the wire carries, whatever the prices. */
 static const double LARGEST_NUMBER = 1e25;
 

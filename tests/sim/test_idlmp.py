@@ -239,7 +239,7 @@ def test_low_power_is_met_by_taking_turns(run, tmp_path):
     totals = [kw for (kw,) in done.rows("SELECT sum(kw) FROM power WHERE step < 590 GROUP BY step")]
 
     assert_all_delivered(done)
-    assert 15 - 2 * 1.44 < min(totals) and max(totals) < 15 + 2 * 1.44
+    assert min(totals) > 15 - 2 * 1.44 and max(totals) < 15 + 2 * 1.44
     # Only the step in which a car fills up may be a short one.
     assert done.value("SELECT count(*) FROM power WHERE kw BETWEEN 1e-9 AND 1.439") <= 30
 
