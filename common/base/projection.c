@@ -1,6 +1,5 @@
 #include "common/base/projection.h"
 
-#include "common/base/cholesky.h"
 #include "common/base/memory.h"
 #include "common/base/numbers.h"
 
@@ -11,84 +10,146 @@
 static const double TOLERANCE = 1e-7;
 /* Keeps Newton's system definite when rows are parallel, or all their variables are at a bound. */
 static const double RIDGE = 1e-10;
-enum { MOST_LINE_STEPS = 200 };
+static const double SOLVED_SHARE = 1e-7;
+enum { BOLD_STEPS = 20, MOST_NEWTON_STEPS = 200, MOST_GRADIENT_STEPS = 100, MOST_LINE_STEPS = 200 };
 
 typedef struct {
-    const double *wanted;
+    const double *wanted, *bounds;
     gp_box box;
-    gp_row *rows;
-    size_t row_count;
-    double *x, *unclipped, *pull; /* per variable */
-    double *excess, *direction;   /* per row, and per working row */
-    size_t *working, working_count;
+    const gp_matrix *matrix;
+    double *x, *unclipped, *is_free, *pull;                /* per variable */
+    double *multipliers, *excess, *direction, *is_working; /* per row, as are the rest */
+    double *diagonal, *residual, *search, *product;
 } problem;
+
+static void dense_times(void *context, const double *x, double *per_row)
+{
+    const gp_dense_matrix *dense = context;
+    for (size_t i = 0; i < dense->row_count; i++)
+        per_row[i] = gp_dot(dense->entries + i * dense->column_count, x, dense->column_count);
+}
+
+static void dense_transposed_times(void *context, const double *p, double *per_column)
+{
+    const gp_dense_matrix *dense = context;
+
+    memset(per_column, 0, dense->column_count * sizeof(double));
+    for (size_t i = 0; i < dense->row_count; i++)
+        for (size_t j = 0; p[i] != 0 && j < dense->column_count; j++)
+            per_column[j] += p[i] * dense->entries[i * dense->column_count + j];
+}
+
+static void dense_squares_times(void *context, const double *x, double *per_row)
+{
+    const gp_dense_matrix *dense = context;
+    const double *entry = dense->entries;
+
+    for (size_t i = 0; i < dense->row_count; i++) {
+        per_row[i] = 0;
+        for (size_t j = 0; j < dense->column_count; j++, entry++)
+            per_row[i] += *entry * *entry * x[j];
+    }
+}
+
+gp_matrix gp_matrix_of(gp_dense_matrix *dense)
+{
+    return (gp_matrix){ dense->row_count, dense->column_count,    dense,
+                        dense_times,      dense_transposed_times, dense_squares_times };
+}
 
 /* Returns how far the multipliers are from being optimal. */
 static double evaluate(problem *p)
 {
-    const size_t n = p->box.count;
+    const gp_matrix *a = p->matrix;
     double worst = 0;
 
-    memcpy(p->unclipped, p->wanted, n * sizeof(double));
-    for (const gp_row *row = p->rows; row < p->rows + p->row_count; row++)
-        for (size_t j = 0; row->multiplier > 0 && j < n; j++)
-            p->unclipped[j] -= row->multiplier * row->coefficients[j];
-    for (size_t j = 0; j < n; j++)
+    a->transposed_times(a->context, p->multipliers, p->pull);
+    for (size_t j = 0; j < p->box.count; j++) {
+        p->unclipped[j] = p->wanted[j] - p->pull[j];
         p->x[j] = gp_clip(p->unclipped[j], p->box.low[j], p->box.high[j]);
-    for (size_t i = 0; i < p->row_count; i++) {
-        p->excess[i] = gp_dot(p->rows[i].coefficients, p->x, n) - p->rows[i].bound;
-        worst = gp_max(worst, p->rows[i].multiplier > 0 ? fabs(p->excess[i]) : p->excess[i]);
+        p->is_free[j] = p->unclipped[j] == p->x[j] && p->box.low[j] < p->box.high[j];
+    }
+    a->times(a->context, p->x, p->excess);
+    for (size_t i = 0; i < a->row_count; i++) {
+        p->excess[i] -= p->bounds[i];
+        worst = gp_max(worst, p->multipliers[i] > 0 ? fabs(p->excess[i]) : p->excess[i]);
     }
     return worst;
 }
 
-/* The products of the working rows over the variables that are inside the box. */
-static double *curvature(problem *p)
+/* product = (A F A' + ridge) v on the working rows, F picking the variables inside the box. */
+static void apply_curvature(problem *p, const double *v)
 {
-    const size_t n = p->box.count, m = p->working_count;
-    double *matrix = GP_NEW(double, m *m);
+    const gp_matrix *a = p->matrix;
 
-    for (size_t a = 0; a < m; a++) {
-        const double *row = p->rows[p->working[a]].coefficients;
-        for (size_t j = 0; j < n; j++)
-            p->pull[j] = p->unclipped[j] == p->x[j] && p->box.low[j] < p->box.high[j] ? row[j] : 0;
-        for (size_t b = 0; b <= a; b++)
-            matrix[a * m + b] = gp_dot(p->pull, p->rows[p->working[b]].coefficients, n);
-        matrix[a * m + a] += RIDGE;
-    }
-    return matrix;
+    a->transposed_times(a->context, v, p->pull);
+    for (size_t j = 0; j < p->box.count; j++)
+        p->pull[j] *= p->is_free[j];
+    a->times(a->context, p->pull, p->product);
+    for (size_t i = 0; i < a->row_count; i++)
+        p->product[i] = p->is_working[i] * (p->product[i] + RIDGE * v[i]);
 }
 
-/* Newton's direction for the rows that bind or are broken, less any it would take below zero. */
-static bool find_direction(problem *p)
+/* Conjugate gradients for the working rows' part of `direction`; the rest of it stays. */
+static void solve_newton(problem *p)
 {
-    p->working_count = 0;
-    for (size_t i = 0; i < p->row_count; i++)
-        if (p->rows[i].multiplier > 0 || p->excess[i] > TOLERANCE)
-            p->working[p->working_count++] = i;
+    const size_t m = p->matrix->row_count;
+    double size = 1, solved_size = 0;
 
-    const size_t m = p->working_count;
-    double *matrix = curvature(p), *factor = GP_NEW(double, m *m);
-    bool *dropped = GP_NEW(bool, m), definite = true;
-
-    for (bool again = true; again && definite;) {
-        for (size_t a = 0; a < m; a++) {
-            for (size_t b = 0; b <= a; b++)
-                factor[a * m + b] = dropped[a] || dropped[b] ? a == b : matrix[a * m + b];
-            p->direction[a] = dropped[a] ? 0 : p->excess[p->working[a]];
-        }
-        definite = gp_cholesky_factor(factor, m);
-        if (definite)
-            gp_cholesky_solve(factor, m, p->direction);
-        again = false;
-        for (size_t a = 0; a < m; a++)
-            if (p->rows[p->working[a]].multiplier == 0 && p->direction[a] < 0)
-                dropped[a] = again = true;
+    apply_curvature(p, p->direction);
+    for (size_t i = 0; i < m; i++) {
+        p->residual[i] = p->is_working[i] * p->excess[i] - p->product[i];
+        p->search[i] = 0;
     }
-    free(matrix);
-    free(factor);
-    free(dropped);
-    return definite;
+    for (int step = 0; step < MOST_GRADIENT_STEPS; step++) {
+        const double earlier_size = size;
+        size = 0;
+        for (size_t i = 0; i < m; i++)
+            size += p->residual[i] * p->residual[i] / p->diagonal[i];
+        if (step == 0)
+            solved_size = SOLVED_SHARE * SOLVED_SHARE * size;
+        if (size <= solved_size)
+            return;
+        for (size_t i = 0; i < m; i++)
+            p->search[i] = p->residual[i] / p->diagonal[i] + size / earlier_size * p->search[i];
+        apply_curvature(p, p->search);
+
+        const double curvature = gp_dot(p->search, p->product, m);
+        if (!(curvature > 0))
+            return;
+        for (size_t i = 0; i < m; i++) {
+            p->direction[i] += size / curvature * p->search[i];
+            p->residual[i] -= size / curvature * p->product[i];
+        }
+    }
+}
+
+/* Newton's direction for the rows that bind or are broken. A multiplier that it would take below
+ * zero is held at zero, if it is there already or `releases_many` is set. Returns the slope. */
+static double find_direction(problem *p, bool releases_many)
+{
+    const size_t m = p->matrix->row_count;
+
+    p->matrix->squares_times(p->matrix->context, p->is_free, p->diagonal);
+    for (size_t i = 0; i < m; i++) {
+        p->is_working[i] = p->multipliers[i] > 0 || p->excess[i] > TOLERANCE;
+        p->diagonal[i] = gp_max(p->diagonal[i], 0) + RIDGE;
+        p->direction[i] = 0;
+    }
+    for (bool again = true; again;) {
+        solve_newton(p);
+        again = false;
+        for (size_t i = 0; i < m; i++) {
+            if (p->direction[i] < -p->multipliers[i] && (releases_many || p->multipliers[i] == 0)) {
+                p->direction[i] = -p->multipliers[i];
+                p->is_working[i] = 0;
+                again = true;
+            }
+        }
+        for (size_t i = 0; again && i < m; i++)
+            p->direction[i] *= 1 - p->is_working[i];
+    }
+    return gp_dot(p->direction, p->excess, m);
 }
 
 /* The dual's slope at `length` along the direction; it falls piecewise linearly, at `rate`. */
@@ -112,7 +173,7 @@ static double search_line(const problem *p, double first_slope, double longest)
 
     for (int i = 0; i < MOST_LINE_STEPS; i++) {
         const double slope = slope_at(p, first_slope, length, &rate);
-        if (fabs(slope) <= 1e-9 * first_slope || (slope > 0 && length == longest))
+        if (fabs(slope) <= 1e-6 * first_slope || (slope > 0 && length == longest))
             break;
         *(slope > 0 ? &low : &high) = length;
         length = rate > 0 ? length + slope / rate : low;
@@ -124,50 +185,78 @@ static double search_line(const problem *p, double first_slope, double longest)
     return length;
 }
 
-static void take_step(problem *p)
+static void take_step(problem *p, double first_slope)
 {
-    double first_slope = 0, longest = 1;
+    const size_t m = p->matrix->row_count;
+    double longest = 1;
 
-    memset(p->pull, 0, p->box.count * sizeof(double));
-    for (size_t a = 0; a < p->working_count; a++) {
-        const gp_row *row = &p->rows[p->working[a]];
-        for (size_t j = 0; j < p->box.count; j++)
-            p->pull[j] += p->direction[a] * row->coefficients[j];
-        first_slope += p->direction[a] * p->excess[p->working[a]];
-        if (p->direction[a] < 0)
-            longest = gp_min(longest, row->multiplier / -p->direction[a]);
-    }
+    p->matrix->transposed_times(p->matrix->context, p->direction, p->pull);
+    for (size_t i = 0; i < m; i++)
+        if (p->direction[i] < 0)
+            longest = gp_min(longest, p->multipliers[i] / -p->direction[i]);
 
     const double length = search_line(p, first_slope, longest);
-    for (size_t a = 0; a < p->working_count; a++) {
-        gp_row *row = &p->rows[p->working[a]];
-        const double moved = row->multiplier + length * p->direction[a];
-        row->multiplier = moved > 1e-12 * row->multiplier ? moved : 0;
+    for (size_t i = 0; i < m; i++) {
+        const double moved = p->multipliers[i] + length * p->direction[i];
+        p->multipliers[i] = moved > 1e-12 * p->multipliers[i] ? moved : 0;
     }
 }
 
-bool gp_project(const double *wanted, gp_box box, gp_row *rows, size_t row_count, double *x)
+/* Sets each multiplier as if it were alone, each move shortened by the line search: slow, but it
+ * puts every row near its place at once, whatever kinks lie on the way to the others'. */
+static double find_separate_direction(problem *p)
 {
-    double *memory = GP_NEW(double, 2 * (box.count + row_count));
+    const gp_matrix *a = p->matrix;
+
+    for (size_t j = 0; j < p->box.count; j++)
+        p->pull[j] = p->box.low[j] < p->box.high[j];
+    a->squares_times(a->context, p->pull, p->diagonal);
+    for (size_t i = 0; i < a->row_count; i++)
+        p->direction[i] =
+            gp_max(p->excess[i] / (gp_max(p->diagonal[i], 0) + RIDGE), -p->multipliers[i]);
+    return gp_dot(p->direction, p->excess, a->row_count);
+}
+
+bool gp_project(const double *wanted, gp_box box, const gp_matrix *matrix, const double *bounds,
+                double *multipliers, double *x)
+{
+    const size_t n = box.count, m = matrix->row_count;
+    double *per_variable = GP_NEW(double, 3 * n + 7 * m), *per_row = per_variable + 3 * n;
     problem p = {
         .wanted = wanted,
+        .bounds = bounds,
         .box = box,
-        .rows = rows,
-        .row_count = row_count,
+        .matrix = matrix,
         .x = x,
-        .unclipped = memory,
-        .pull = memory + box.count,
-        .excess = memory + 2 * box.count,
-        .direction = memory + 2 * box.count + row_count,
-        .working = GP_NEW(size_t, row_count),
+        .multipliers = multipliers,
+        .unclipped = per_variable,
+        .is_free = per_variable + n,
+        .pull = per_variable + 2 * n,
+        .excess = per_row,
+        .direction = per_row + m,
+        .is_working = per_row + 2 * m,
+        .diagonal = per_row + 3 * m,
+        .residual = per_row + 4 * m,
+        .search = per_row + 5 * m,
+        .product = per_row + 6 * m,
     };
     double distance = evaluate(&p);
 
-    for (size_t i = 0; distance > TOLERANCE && i < 50 + 10 * row_count && find_direction(&p); i++) {
-        take_step(&p);
+    for (int step = 0; distance > TOLERANCE && step < MOST_NEWTON_STEPS; step++) {
+        /* Moving many rows at once is quick but may go round in circles; one at a time cannot. */
+        const bool is_bold = step < BOLD_STEPS;
+        if (is_bold) {
+            take_step(&p, find_separate_direction(&p));
+            if ((distance = evaluate(&p)) <= TOLERANCE)
+                break;
+        }
+        double slope = is_bold ? find_direction(&p, true) : 0;
+        if (!(slope > 0))
+            slope = find_direction(&p, false);
+        if (slope > 0)
+            take_step(&p, slope);
         distance = evaluate(&p);
     }
-    free(memory);
-    free(p.working);
+    free(per_variable);
     return distance <= TOLERANCE;
 }

@@ -1,9 +1,10 @@
 /* The nearest point that lies in a box and meets some linear limits:
  *
- *     minimise |x - wanted|^2 / 2   subject to   low <= x <= high,   row . x <= bound for each row.
+ *     minimise |x - wanted|^2 / 2   subject to   low <= x <= high,   A x <= bound.
  *
- * For multipliers p >= 0 the answer is x = clip(wanted - sum of p row), so only they are sought, by
- * Newton's method on the rows that bind. The cost is linear in the length of x. */
+ * For multipliers p >= 0 the answer is x = clip(wanted - A'p), so only they are sought, by Newton's
+ * method on the rows that bind. A is known only by its products, so that one with a structure, as a
+ * feeder's has, costs no more than that structure. */
 #ifndef GP_BASE_PROJECTION_H
 #define GP_BASE_PROJECTION_H
 
@@ -11,17 +12,31 @@
 #include <stddef.h>
 
 typedef struct {
-    double *coefficients; /* best of length 1, to which the tolerances are suited */
-    double bound;
-    double multiplier; /* a first guess on entry; the answer on return */
-} gp_row;
-
-typedef struct {
     size_t count;
     const double *low, *high;
 } gp_box;
 
-/* Some point of the box must meet all rows. Returns whether it met them to 1e-7. */
-bool gp_project(const double *wanted, gp_box box, gp_row *rows, size_t row_count, double *x);
+/* Rows are best of length about 1, to which the tolerances are suited. */
+typedef struct {
+    size_t row_count, column_count;
+    void *context;
+    void (*times)(void *context, const double *x, double *per_row);               /* A x */
+    void (*transposed_times)(void *context, const double *p, double *per_column); /* A'p */
+    void (*squares_times)(void *context, const double *x, double *per_row); /* sum of A_ij^2 x_j */
+} gp_matrix;
+
+/* A matrix that is held row after row. */
+typedef struct {
+    size_t row_count, column_count;
+    double *entries;
+} gp_dense_matrix;
+
+/* Borrows `dense`, whose shape must not change meanwhile. */
+gp_matrix gp_matrix_of(gp_dense_matrix *dense);
+
+/* Some point of the box must meet all rows. `multipliers` are a first guess on entry. Returns
+ * whether it met the rows to 1e-7. */
+bool gp_project(const double *wanted, gp_box box, const gp_matrix *matrix, const double *bounds,
+                double *multipliers, double *x);
 
 #endif

@@ -3,12 +3,13 @@
 #include "coordinator/dso/region.h"
 
 #include "common/base/numbers.h"
+#include "coordinator/dso/rows.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_PASSES = 60, NEW_ROWS_PER_PASS = 8, SAFETY_HALVINGS = 20 };
+enum { MOST_PASSES = 60, TIGHTENING_PASSES = 4, NEW_EXACT_ROWS_PER_PASS = 8, SAFETY_HALVINGS = 20 };
 /* As shares of a limit's margin: how far it may be missed, and when a solution has stopped moving.
  */
 static const double MISS_SHARE = 0.01, STILL_SHARE = 0.05;
@@ -29,8 +30,8 @@ struct gp_region {
     bool *has_row, *is_outdone; /* per limit; per node, twice */
     breach *breaches;
 
-    gp_row *rows;
-    size_t *row_limit, row_count;
+    gp_rows *rows;
+    double *bounds, *multipliers, *products; /* per row */
 };
 
 gp_region *gp_region_new(gp_model *model, gp_cells cells)
@@ -39,6 +40,7 @@ gp_region *gp_region_new(gp_model *model, gp_cells cells)
 
     region->model = model;
     region->cells = cells;
+    region->rows = gp_rows_new(model, cells.point, cells.count);
     region->aim = GP_NEW(double, model->limit_count);
     region->has_row = GP_NEW(bool, model->limit_count);
     region->breaches = GP_NEW(breach, model->limit_count);
@@ -55,10 +57,10 @@ void gp_region_free(gp_region **region)
     gp_region *self = *region;
     if (!self)
         return;
-    for (size_t r = 0; r < self->row_count; r++)
-        free(self->rows[r].coefficients);
-    free(self->rows);
-    free(self->row_limit);
+    gp_rows_free(&self->rows);
+    free(self->bounds);
+    free(self->multipliers);
+    free(self->products);
     free(self->aim);
     free(self->has_row);
     free(self->breaches);
@@ -180,49 +182,56 @@ const gp_limit *gp_region_excuse(gp_region *region, double *most_kw)
 
 static void add_rows(gp_region *region)
 {
+    gp_rows *rows = region->rows;
     const size_t count = list_breaches(region, MISS_SHARE);
-    const size_t most_rows = 2 * region->row_count + NEW_ROWS_PER_PASS;
+    const size_t most_rows = rows->tree ? SIZE_MAX : 2 * rows->count + NEW_EXACT_ROWS_PER_PASS;
 
-    for (size_t i = 0; i < count && region->row_count < most_rows; i++) {
-        const size_t limit = region->breaches[i].limit, r = region->row_count;
+    for (size_t i = 0; i < count && rows->count < most_rows; i++) {
+        const size_t limit = region->breaches[i].limit;
         if (region->has_row[limit])
             continue;
         region->has_row[limit] = true;
-        region->row_limit = gp_grow(region->row_limit, r, sizeof(size_t));
-        region->row_limit[r] = limit;
-        GP_APPEND(region->rows, region->row_count)->coefficients =
-            GP_NEW(double, region->cells.count);
+        region->bounds = gp_grow(region->bounds, rows->count, sizeof(double));
+        region->multipliers = gp_grow(region->multipliers, rows->count, sizeof(double));
+        region->products = gp_grow(region->products, rows->count, sizeof(double));
+        gp_rows_add(rows, limit);
     }
 }
 
-/* Linearises at the solved `at_kw`. No row may cut off `safe_kw`, which is known to hold. */
+static void find_products(gp_region *region, const double *cell_kw)
+{
+    const gp_matrix matrix = gp_rows_matrix(region->rows);
+    matrix.times(matrix.context, cell_kw, region->products);
+}
+
+/* No row may cut off a point that is known to hold. */
+static void keep_inside(gp_region *region, const double *safe_kw)
+{
+    find_products(region, safe_kw);
+    for (size_t r = 0; r < region->rows->count; r++)
+        region->bounds[r] = gp_max(region->bounds[r], region->products[r]);
+}
+
+/* Linearises at the solved `at_kw`. */
 static void linearise(gp_region *region, const double *at_kw, const double *safe_kw)
 {
-    const gp_model *model = region->model;
-    const size_t n = region->cells.count;
+    const gp_rows *rows = region->rows;
 
     add_rows(region);
-    for (size_t r = 0; r < region->row_count; r++) {
-        const size_t limit = region->row_limit[r];
-        gp_row *row = &region->rows[r];
-
-        gp_limit_usage(model->flow, &model->limits[limit], model->kvar_per_kw, region->usage);
-        for (size_t cell = 0; cell < n; cell++)
-            row->coefficients[cell] = region->usage[region->cells.point[cell]];
-        const double scale = gp_max(sqrt(gp_dot(row->coefficients, row->coefficients, n)), 1e-15);
-        for (size_t cell = 0; cell < n; cell++)
-            row->coefficients[cell] /= scale;
-        row->bound = gp_max(gp_dot(row->coefficients, at_kw, n) +
-                                (model->room[limit] - region->aim[limit]) / scale,
-                            gp_dot(row->coefficients, safe_kw, n));
+    gp_rows_update(region->rows);
+    find_products(region, at_kw);
+    for (size_t r = 0; r < rows->count; r++) {
+        const double spare = region->model->room[rows->limit[r]] - region->aim[rows->limit[r]];
+        region->bounds[r] = region->products[r] + spare / rows->length[r];
     }
+    keep_inside(region, safe_kw);
 }
 
 /* Whether the rows that bind are as tight under AC as their linearisation said. */
 static bool is_settled(const gp_region *region)
 {
-    for (size_t r = 0; r < region->row_count; r++)
-        if (region->rows[r].multiplier > 0 && miss_of(region, region->row_limit[r]) < -STILL_SHARE)
+    for (size_t r = 0; r < region->rows->count; r++)
+        if (region->multipliers[r] > 0 && miss_of(region, region->rows->limit[r]) < -STILL_SHARE)
             return false;
     return true;
 }
@@ -262,13 +271,10 @@ static bool back_off(gp_region *region, const double *safe_kw, double *cell_kw)
 
 void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, double *cell_kw)
 {
-    const size_t n = box.count;
-
-    for (size_t r = 0; r < region->row_count; r++)
-        region->rows[r].bound =
-            gp_max(region->rows[r].bound, gp_dot(region->rows[r].coefficients, box.low, n));
+    keep_inside(region, box.low);
     for (int pass = 0; pass < MOST_PASSES; pass++) {
-        gp_project(wanted_kw, box, region->rows, region->row_count, cell_kw);
+        const gp_matrix matrix = gp_rows_matrix(region->rows);
+        gp_project(wanted_kw, box, &matrix, region->bounds, region->multipliers, cell_kw);
         const bool solved = gp_region_solve(region, cell_kw);
         if (solved && solution_holds(region) && (is_settled(region) || pass >= MOST_PASSES / 4))
             return;
@@ -279,37 +285,23 @@ void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, d
     retreat(region, box.low, cell_kw);
 }
 
-static void fill_rows(gp_region *region, const size_t *order, gp_box box, double *cell_kw)
-{
-    double *slack = GP_NEW(double, region->row_count);
-
-    for (size_t r = 0; r < region->row_count; r++)
-        slack[r] = region->rows[r].bound -
-                   gp_dot(region->rows[r].coefficients, cell_kw, region->cells.count);
-    for (size_t i = 0; i < box.count; i++) {
-        const size_t cell = order[i];
-        double kw = box.high[cell];
-        for (size_t r = 0; r < region->row_count && kw >= box.low[cell]; r++)
-            if (region->rows[r].coefficients[cell] * kw > gp_max(slack[r], 0))
-                kw = gp_max(slack[r], 0) / region->rows[r].coefficients[cell];
-        if (kw < box.low[cell])
-            continue;
-        cell_kw[cell] = kw;
-        for (size_t r = 0; r < region->row_count; r++)
-            slack[r] -= region->rows[r].coefficients[cell] * kw;
-    }
-    free(slack);
-}
-
 void gp_region_fill(gp_region *region, const size_t *order, gp_box box, double *cell_kw)
 {
     const size_t bytes = region->cells.count * sizeof(double);
     double *safe_kw = gp_copy(cell_kw, 1, bytes);
 
     for (int pass = 0; box.count > 0 && pass < MOST_PASSES; pass++) {
-        fill_rows(region, order, box, cell_kw);
+        double *slack = region->products;
+        find_products(region, cell_kw);
+        for (size_t r = 0; r < region->rows->count; r++)
+            slack[r] = region->bounds[r] - region->products[r];
+        gp_rows_fill(region->rows, slack, order, box, cell_kw);
+
         bool solved = gp_region_solve(region, cell_kw);
-        if (solved && solution_holds(region))
+        /* The lossless rows overshoot on their way back from a broken limit; look again from here.
+         */
+        const bool may_be_loose = region->rows->tree && pass > 0 && pass < TIGHTENING_PASSES;
+        if (solved && solution_holds(region) && !may_be_loose)
             break;
         solved = solved || back_off(region, safe_kw, cell_kw);
         if (solved)

@@ -111,6 +111,26 @@ def test_default_leaves_no_headroom_unused(run, tmp_path, seed):
         assert min(tightness) < 1.1, f"bus b{bus}"
 
 
+@pytest.mark.parametrize("control", ["{regulate: admm}", "{plan: llf, regulate: none}"])
+@pytest.mark.parametrize("seed", range(5))
+def test_many_cells_on_a_tree_fill_it_to_its_limits(run, tmp_path, seed, control):
+    """Over 200 cells take the lossless rows in place of exact gradients."""
+    case = random_case(seed, most_microgrids=12, steps=1, base_drops=(0.02, 0.048))
+    buses = range(1, len(case.parents))
+    max_kw = sum(session[5] for session in case.sessions) / 210
+    cars = [
+        (f"ev{i}", f"b{buses[i % len(buses)]}", "00:00", "01:00", max_kw / 2, max_kw)
+        for i in range(210)
+    ]
+    case.sessions, case.weights = [(*car, f"mg{i}") for i, car in enumerate(cars)], {}
+    result = run(case.write(tmp_path), "chargers.min_kw=0", f"control={control}")
+    charging = result.rows("SELECT substr(bus, 2) + 0, kw FROM power")
+    assert case.holds(0, charging, slack=1e-6)
+    assert not case.holds(0, [(bus, 1.1 * kw) for bus, kw in charging]) or min(
+        kw for _, kw in charging
+    ) == approx(max_kw)
+
+
 def write_two_laterals(folder, sessions, far_load_kw):
     (folder / "lines.csv").write_text("from,to,r_ohm,x_ohm\ns,far,0.4,0\ns,near,0.01,0\n")
     (folder / "loads.csv").write_text(f"bus,p_kw,q_kvar\nfar,{far_load_kw},0\n")

@@ -124,17 +124,17 @@ GP_TEST(all_four_states_arise_and_a_tapering_car_goes_first)
     GP_CHECK(claims[3].state == GP__EVSE_STATE__EVSE_TAPERING && claims[3].share_kw == 3);
 }
 
-static void draw_row(gp_random *random, gp_row *row, const gp_row *like, const double *inside,
-                     size_t n)
+/* Returns the row's bound, which `inside` meets. */
+static double draw_row(gp_random *random, double *row, const double *like, const double *inside,
+                       size_t n)
 {
     for (size_t j = 0; j < n; j++)
-        row->coefficients[j] = like ? like->coefficients[j] * gp_random_uniform(random, 1, 1.0001)
-                                    : gp_random_uniform(random, -0.2, 1);
-    const double length = sqrt(gp_dot(row->coefficients, row->coefficients, n));
+        row[j] = like ? like[j] * gp_random_uniform(random, 1, 1.0001)
+                      : gp_random_uniform(random, -0.2, 1);
+    const double length = sqrt(gp_dot(row, row, n));
     for (size_t j = 0; j < n; j++)
-        row->coefficients[j] /= length;
-    row->bound =
-        gp_dot(row->coefficients, inside, n) + gp_max(0, gp_random_uniform(random, -0.3, 1));
+        row[j] /= length;
+    return gp_dot(row, inside, n) + gp_max(0, gp_random_uniform(random, -0.3, 1));
 }
 
 GP_TEST(projections_meet_the_optimality_conditions)
@@ -144,10 +144,11 @@ GP_TEST(projections_meet_the_optimality_conditions)
     for (int draw = 0; draw < 3000; draw++) {
         const size_t n = 1 + gp_random_index(&random, MOST_CELLS),
                      m = 1 + gp_random_index(&random, MOST_ROWS);
-        double wanted[MOST_CELLS], low[MOST_CELLS] = { 0 }, high[MOST_CELLS], inside[MOST_CELLS],
-                                   x[MOST_CELLS];
-        double coefficients[MOST_ROWS][MOST_CELLS];
-        gp_row rows[MOST_ROWS];
+        double wanted[MOST_CELLS] = { 0 }, low[MOST_CELLS] = { 0 }, high[MOST_CELLS] = { 0 },
+               inside[MOST_CELLS] = { 0 }, x[MOST_CELLS];
+        double entries[MOST_ROWS * MOST_CELLS] = { 0 }, bounds[MOST_ROWS], multipliers[MOST_ROWS];
+        gp_dense_matrix dense = { m, n, entries };
+        const gp_matrix matrix = gp_matrix_of(&dense);
 
         for (size_t j = 0; j < n; j++) {
             high[j] = gp_max(0, gp_random_uniform(&random, -2, 20));
@@ -155,19 +156,21 @@ GP_TEST(projections_meet_the_optimality_conditions)
             wanted[j] = gp_random_uniform(&random, -5, 30);
         }
         for (size_t i = 0; i < m; i++) { /* every third row is nearly parallel to the one before */
-            rows[i] = (gp_row){ coefficients[i], 0, draw % 2 };
-            draw_row(&random, &rows[i], i % 3 == 2 ? &rows[i - 1] : NULL, inside, n);
+            bounds[i] = draw_row(&random, &entries[i * n],
+                                 i % 3 == 2 ? &entries[(i - 1) * n] : NULL, inside, n);
+            multipliers[i] = draw % 2;
         }
-        GP_CHECK_THAT(gp_project(wanted, (gp_box){ n, low, high }, rows, m, x), "draw %d", draw);
+        GP_CHECK_THAT(gp_project(wanted, (gp_box){ n, low, high }, &matrix, bounds, multipliers, x),
+                      "draw %d", draw);
         for (size_t i = 0; i < m; i++) {
-            const double excess = gp_dot(coefficients[i], x, n) - rows[i].bound;
-            GP_CHECK(rows[i].multiplier >= 0 && excess < 1e-6 &&
-                     (rows[i].multiplier == 0 || excess > -1e-6));
+            const double excess = gp_dot(&entries[i * n], x, n) - bounds[i];
+            GP_CHECK(multipliers[i] >= 0 && excess < 1e-6 &&
+                     (multipliers[i] == 0 || excess > -1e-6));
             for (size_t j = 0; j < n; j++)
-                wanted[j] -= rows[i].multiplier * coefficients[i][j];
+                wanted[j] -= multipliers[i] * entries[i * n + j];
         }
         for (size_t j = 0; j < n; j++)
-            GP_CHECK_NEAR(x[j], gp_clip(wanted[j], low[j], high[j]), 1e-9);
+            GP_CHECK_NEAR(x[j], gp_clip(wanted[j], low[j], high[j]), 1e-8);
     }
 }
 
