@@ -189,7 +189,7 @@ static gp_verdict on_recall(follower *self, int peer, const Gp__Envelope *envelo
     Gp__Report report = make_report(self);
 
     report.recalled = true;
-    gp_post_reply_in_step(self->socket->post, peer, envelope->step, &report.base);
+    gp_post_reply(self->socket->post, peer, 0, &report.base);
     self->socket->has_news |= self->is_plugged;
     return GP_ACCEPTED;
 }
@@ -218,7 +218,7 @@ static gp_verdict on_schedule(follower *self, int peer, const Gp__Envelope *enve
             follow(self);
     }
     ack.version = schedule->version;
-    gp_post_reply_in_step(self->socket->post, peer, envelope->step, &ack.base);
+    gp_post_reply(self->socket->post, peer, 0, &ack.base);
     return GP_ACCEPTED;
 }
 

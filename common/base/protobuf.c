@@ -111,8 +111,8 @@ bool gp_message_is_sound(const ProtobufCMessage *message)
     return true;
 }
 
-void *gp_unpack_trusted(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
-                        gp_arena *arena)
+void *gp_unpack_unchecked(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
+                          gp_arena *arena)
 {
     allowance allowed = { arena, MOST_GROWTH * length + SPARE_BYTES };
     ProtobufCAllocator allocator = { allocate, keep, &allowed };
@@ -122,7 +122,7 @@ void *gp_unpack_trusted(const ProtobufCMessageDescriptor *type, const void *byte
 void *gp_unpack(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
                 gp_arena *arena)
 {
-    ProtobufCMessage *message = gp_unpack_trusted(type, bytes, length, arena);
+    ProtobufCMessage *message = gp_unpack_unchecked(type, bytes, length, arena);
     return message && gp_message_is_sound(message) ? message : NULL;
 }
 
@@ -132,7 +132,7 @@ void *gp_clone(const ProtobufCMessage *message, gp_arena *arena)
 
     gp_pack(message, &bytes);
     void *copy =
-        gp_unpack_trusted(message->descriptor, gp_buffer_text(&bytes), bytes.length, arena);
+        gp_unpack_unchecked(message->descriptor, gp_buffer_text(&bytes), bytes.length, arena);
     gp_buffer_free(&bytes);
     return copy;
 }

@@ -22,9 +22,9 @@ bool gp_message_is_sound(const ProtobufCMessage *message);
  * sound message. */
 void *gp_unpack(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
                 gp_arena *arena);
-/* The same for our own bytes, whose numbers may be infinite. */
-void *gp_unpack_trusted(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
-                        gp_arena *arena);
+/* The same without the check for soundness. */
+void *gp_unpack_unchecked(const ProtobufCMessageDescriptor *type, const void *bytes, size_t length,
+                          gp_arena *arena);
 /* A deep copy in the arena. */
 void *gp_clone(const ProtobufCMessage *message, gp_arena *arena);
 

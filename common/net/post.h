@@ -71,9 +71,6 @@ void gp_post_reply(gp_post *post, int peer, uint32_t round, const ProtobufCMessa
 /* For a message that belongs to another step than the agent's own, as a relayed one may. */
 void gp_post_send_in_step(gp_post *post, int peer, uint32_t step, uint32_t round,
                           const ProtobufCMessage *body);
-/* A reply to a request from a step that the agent has not been told of, as an idle socket's may be.
- */
-void gp_post_reply_in_step(gp_post *post, int peer, uint32_t step, const ProtobufCMessage *body);
 /* Sends a body of an unlogged type that is already encoded as a field of Envelope. */
 bool gp_post_send_encoded(gp_post *post, int peer, const void *field, size_t length);
 

@@ -5,12 +5,17 @@
 
 #include <math.h>
 
-enum { ATTEMPT_FIELD = 7, MOST_ATTEMPTS = 64 };
+enum { HEADER_FIELDS = 8, ATTEMPT_FIELD = 7, MOST_ATTEMPTS = 64 };
 
 static void pack_header(const gp_post *post, gp_label label, uint64_t reply_to, bool wants_receipt,
                         gp_buffer *bytes)
 {
+    /* protobuf-c would otherwise look at every body that an Envelope may have, twice. */
+    ProtobufCMessageDescriptor without_bodies = gp__envelope__descriptor;
     Gp__Envelope header = GP__ENVELOPE__INIT;
+
+    without_bodies.n_fields = HEADER_FIELDS;
+    header.base.descriptor = &without_bodies;
     header.run = post->run;
     header.boot = post->setup.boot;
     header.seq = label.seq;
@@ -98,7 +103,7 @@ void gp_post_send(gp_post *post, int peer, uint32_t round, const ProtobufCMessag
 
 void gp_post_reply(gp_post *post, int peer, uint32_t round, const ProtobufCMessage *body)
 {
-    /* An agent that has just restarted may be asked before its own Tick has come. */
+    /* An idle socket, or a hub that has just restarted, may not know the step yet. */
     const gp_link *link = &post->links[peer];
     send_body(post, peer, link->answered_step > post->step ? link->answered_step : post->step,
               round, link->answered_seq, body);
@@ -108,12 +113,6 @@ void gp_post_send_in_step(gp_post *post, int peer, uint32_t step, uint32_t round
                           const ProtobufCMessage *body)
 {
     send_body(post, peer, step, round, 0, body);
-}
-
-void gp_post_reply_in_step(gp_post *post, int peer, uint32_t step, const ProtobufCMessage *body)
-{
-    send_body(post, peer, step > post->step ? step : post->step, 0, post->links[peer].answered_seq,
-              body);
 }
 
 bool gp_post_send_encoded(gp_post *post, int peer, const void *field, size_t length)

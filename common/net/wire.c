@@ -17,7 +17,7 @@
 enum {
     MOST_EVENTS = 256,
     READS_PER_TURN = 512, /* so that a flood on one socket starves neither the others nor timers */
-    LINGER_MS = 300,
+    LINGER_MS = 3000,     /* only ever spent on a peer that is connected but does not read */
     SOCKETS_PER_AGENT = 32, /* with monitors, and those that are still closing */
 };
 

@@ -272,8 +272,8 @@ Gp__Brief *gp_database_scenario(sqlite3 *database, gp_arena *arena)
 
     if (gp_sql_next(query)) {
         const void *bytes = sqlite3_column_blob(query, 0);
-        brief = gp_unpack_trusted(&gp__brief__descriptor, bytes,
-                                  (size_t)sqlite3_column_bytes(query, 0), arena);
+        brief = gp_unpack_unchecked(&gp__brief__descriptor, bytes,
+                                    (size_t)sqlite3_column_bytes(query, 0), arena);
     }
     sqlite3_finalize(query);
     return brief && brief->clock && brief->settings ? brief : NULL;

@@ -1,4 +1,4 @@
-/* A run's summary, worked out from its database alone. docs/results.md defines the keys. */
+/* A run's summary, worked out from its database alone. docs/database.md defines the keys. */
 #ifndef GP_STORE_SUMMARY_H
 #define GP_STORE_SUMMARY_H
 

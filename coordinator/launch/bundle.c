@@ -108,7 +108,7 @@ static bool read_briefs(gp_bundle *bundle, gp_error *error)
     }
     if (ok && is_sealed(&bytes))
         bundle->contents =
-            gp_unpack_trusted(&gp__bundle__descriptor, bytes.data, bytes.length, &bundle->memory);
+            gp_unpack_unchecked(&gp__bundle__descriptor, bytes.data, bytes.length, &bundle->memory);
     if (ok && (!bundle->contents || bundle->contents->n_agents == 0))
         ok = gp_fail(
             error, place,

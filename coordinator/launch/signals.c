@@ -2,13 +2,18 @@
 
 #include <signal.h>
 #include <sys/resource.h>
+#include <unistd.h>
+
+enum { GRACE_S = 20, IMPATIENT_GRACE_S = 5 };
 
 static volatile sig_atomic_t stop_requests;
 
 static void on_signal(int number)
 {
-    if (number != SIGCHLD)
-        stop_requests = stop_requests + 1;
+    if (number == SIGCHLD)
+        return;
+    stop_requests = stop_requests + 1;
+    alarm(stop_requests == 1 ? GRACE_S : IMPATIENT_GRACE_S);
 }
 
 void gp_catch_signals(void)

@@ -6,7 +6,8 @@
 
 #define GP_INTERRUPTED "interrupted by a signal"
 
-/* From here on SIGINT, SIGTERM and SIGHUP are counted, and they and SIGCHLD end a wait. */
+/* From here on SIGINT, SIGTERM and SIGHUP are counted, and they and SIGCHLD end a wait. A
+ * process that is too deep in a computation to heed them is ended some seconds later. */
 void gp_catch_signals(void);
 int gp_stop_requests(void);
 
