@@ -184,7 +184,7 @@ static gp_verdict on_notice(follower *self, const Gp__Envelope *envelope)
 }
 
 /* What it remembers will do for now; a Notice will bring the meter's own figures. */
-static gp_verdict on_recall(follower *self, int peer, const Gp__Envelope *envelope)
+static gp_verdict on_recall(follower *self, int peer)
 {
     Gp__Report report = make_report(self);
 
@@ -232,7 +232,7 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
     case GP__ENVELOPE__BODY_SCHEDULE:
         return on_schedule(self, peer, envelope);
     case GP__ENVELOPE__BODY_RECALL:
-        return on_recall(self, peer, envelope);
+        return on_recall(self, peer);
     default:
         return GP_REFUSED;
     }
