@@ -199,13 +199,12 @@ for unit in dso plant recorder; do
     systemd-analyze security gridparley@$unit.service | tail -n 1 >>/result/security
 done
 systemctl start gridparley.target
-until gridparley status /payload | grep -q 'small: step [1-9]'; do :; done
+until gridparley status /payload | grep -q 'small: step [1-9]'; do sleep 1; done
 systemctl show -p UID --value gridparley@mg-a gridparley@recorder >/result/users
 systemctl kill --signal=KILL gridparley@mg-a
 while systemctl is-active -q gridparley@recorder; do sleep 1; done
 systemctl show -p NRestarts --value gridparley@mg-a >/result/restarts
 systemctl --failed --no-legend 'gridparley*' >/result/failed
-journalctl -u 'gridparley*' >/result/journal
 cp /var/lib/gridparley/*.db /result/run.db
 """
 
@@ -230,7 +229,9 @@ def test_the_units_are_hardened_and_restart_a_killed_agent(tmp_path):
     result = machines.boot(tmp_path, tmp_path / "out", UNDER_SYSTEMD)
 
     def left(name):
-        assert (result / name).exists(), (result / "output").read_text()
+        assert (result / name).exists(), (result / "output").read_text() + (
+            result / "journal"
+        ).read_text()
         return (result / name).read_text()
 
     assert left("verify") == "" and left("failed") == "", left("journal")
