@@ -152,7 +152,8 @@ static gp_phasor balanced_drop(const gp_feeder *feeder, const gp_element *elemen
 {
     const size_t rows = element->row_count;
     const int bus = gp_terminal_bus(element->coils[0]->from);
-    const double kv = element->rated_kv ? element->rated_kv : feeder->circuit->buses[bus]->base_kv;
+    const double kv =
+        element->rated_kv != 0 ? element->rated_kv : feeder->circuit->buses[bus]->base_kv;
     gp_phasor sum = 0;
 
     /* Phases are 120 degrees apart, so each mutual term counts with a cosine of -1/2, twice. */
