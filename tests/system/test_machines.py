@@ -211,11 +211,14 @@ cp /var/lib/gridparley/*.db /result/run.db
 
 def test_the_units_are_hardened_and_restart_a_killed_agent(tmp_path):
     require("qemu-system-x86_64", "mke2fs", "debugfs")
+    (tmp_path / "hosts.yaml").write_text("sockets_per_process: 4")
     settings = [
         "--set",
-        "time={duration: 100min, step: 5min, pace: 200}",
+        "time={duration: 80min, step: 5min, pace: 100}",
         "--set",
         "network.deadline=20s",
+        "--hosts",
+        tmp_path / "hosts.yaml",
     ]
     gridparley(
         "deploy",
