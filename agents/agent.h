@@ -3,6 +3,7 @@
 #define GP_AGENTS_AGENT_H
 
 #include "agents/algorithm.h"
+#include "agents/shelf.h"
 #include "common/store/shipper.h"
 
 #define GP_LAUNCHER_NAME "operator/launcher"
@@ -20,6 +21,7 @@ typedef struct {
     const char *state_directory; /* for spools and new databases; may be NULL */
     const char *database;        /* one that the launcher made; NULL to have the recorder make it */
     const gp_supervisor *supervisor;
+    const gp_shelf *shelf; /* may be NULL */
     /* Tells whoever runs the process something that cannot go into the log. May be NULL. */
     void (*tell)(const char *agent, const char *what, const char *detail);
 } gp_host;

@@ -34,6 +34,16 @@ typedef struct {
     void (*joined)(void *part, int peer, bool restarted);
 } gp_socket_part;
 
+/* What sockets want of the training days that the plant simulates before step 0. */
+typedef struct {
+    bool voltage; /* without it, there are no training days */
+    bool angle;   /* in Readings too */
+    bool own_power, hour;
+    bool substation;         /* the dso gets the source's kVA */
+    bool ramps_up;           /* more vehicles take part each day, to show every loading */
+    double source_spread_pu; /* the source's voltage wanders by up to this, either way */
+} gp_history_needs;
+
 typedef struct {
     const char *name; /* the value of control.plan or control.regulate */
     enum { GP_PLAN, GP_REGULATOR } layer;
@@ -47,6 +57,8 @@ typedef struct {
     bool is_local;           /* it limits at once from the meter, so it can be a fallback */
     /* Whether Notices tell of devices that are still to come. May be NULL. */
     bool (*looks_ahead)(const Gp__Settings *settings);
+    /* For a regulator that learns. May be NULL. */
+    gp_history_needs (*history)(const Gp__Settings *settings);
     /* Reports why it cannot run on the scenario. May be NULL. */
     void (*check)(const gp_scenario *scenario, gp_faults *faults);
 } gp_algorithm;

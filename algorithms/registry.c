@@ -1,14 +1,17 @@
 #include "algorithms/registry.h"
 
 #include "algorithms/admm/admm.h"
+#include "algorithms/aimd/aimd.h"
 #include "algorithms/baselines/baselines.h"
 #include "algorithms/idlmp/idlmp.h"
 #include "algorithms/sph/sph.h"
+#include "algorithms/voltage/voltage.h"
 
 #include <string.h>
 
 static const gp_algorithm *const ALGORITHMS[] = {
-    &gp_admm, &gp_idlmp, &gp_edf, &gp_llf, &gp_sph,
+    &gp_admm,  &gp_aimd, &gp_aimd_ideal, &gp_droop, &gp_voltage,
+    &gp_idlmp, &gp_edf,  &gp_llf,        &gp_sph,
 };
 
 static const struct {

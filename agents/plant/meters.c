@@ -15,7 +15,7 @@ struct gp_meters {
     gp_world *world;
     gp_wait *answers;
     int first_socket; /* a peer */
-    bool reads_idle_sockets, looks_ahead;
+    bool reads_idle_sockets, reads_angle, looks_ahead;
     unsigned acting_roles;
     int *aggregator_of;  /* per socket: a peer */
     agent_list *noticed; /* per peer below first_socket */
@@ -65,6 +65,8 @@ gp_meters *gp_meters_new(gp_agent *plant, gp_world *world, gp_wait *answers)
         if (!layers[layer])
             continue;
         meters->reads_idle_sockets |= layers[layer]->reads_idle_sockets;
+        meters->reads_angle |=
+            layers[layer]->history && layers[layer]->history(brief->settings).angle;
         meters->acting_roles |= (layers[layer]->dso ? GP_FOR(DSO) : 0) |
                                 (layers[layer]->microgrid ? GP_FOR(MICROGRID) : 0);
     }
@@ -171,6 +173,8 @@ static void send_reading(gp_meters *meters, size_t socket)
     Gp__Plugged plugged;
 
     reading.vm_pu = gp_flow_vm_pu(world->flow)[node];
+    if (meters->reads_angle)
+        reading.va_deg = gp_flow_va_deg(world->flow, node);
     reading.drawn_kw = outlet->power_kw;
     if (outlet->device >= 0) {
         plugged =

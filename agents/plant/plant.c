@@ -3,6 +3,7 @@
 #include "agents/plant/events.h"
 #include "agents/plant/meters.h"
 #include "agents/plant/substeps.h"
+#include "agents/plant/tutor.h"
 #include "common/base/numbers.h"
 
 #include <stdlib.h>
@@ -17,9 +18,19 @@ typedef struct {
     gp_world *world;
     gp_meters *meters;
     gp_substeps *substeps;
+    gp_tutor *tutor; /* NULL if nobody learns */
     gp_wait *answers, *timer;
     int launcher, recorder;
-    enum { JOINING, DISTURBING, PLANNING, ACTING, SUB_STEPPING, STOPPING, CLOSING_LOG } phase;
+    enum {
+        JOINING,
+        TRAINING,
+        DISTURBING,
+        PLANNING,
+        ACTING,
+        SUB_STEPPING,
+        STOPPING,
+        CLOSING_LOG
+    } phase;
     uint32_t step; /* the clock's step_count once the last one is closed */
     double pace;   /* simulated seconds a second; 0 waits for the agents */
     double step_began_s, reported_s;
@@ -168,14 +179,27 @@ static void close_step(plant *self)
     begin_step(self);
 }
 
+static void train(plant *self)
+{
+    Gp__Progress progress = GP__PROGRESS__INIT;
+
+    self->phase = TRAINING;
+    if (!self->tutor || !gp_tutor_continue(self->tutor, &progress)) {
+        self->step_began_s = gp_post_now_s(self->agent->post);
+        begin_step(self);
+    } else if (self->launcher >= 0) {
+        gp_post_send(self->agent->post, self->launcher, 0, &progress.base);
+    }
+}
+
 static void on_answers(void *context)
 {
     plant *self = context;
 
     switch (self->phase) {
     case JOINING:
-        self->step_began_s = gp_post_now_s(self->agent->post);
-        begin_step(self);
+    case TRAINING:
+        train(self);
         break;
     case DISTURBING:
         open_step(self);
@@ -268,6 +292,12 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
             self->world->outlets[socket].fallback_kw = gp_max(0, envelope->ready->fallback_kw);
         heard_if(self, self->phase == JOINING, peer);
         return GP_ACCEPTED;
+    case GP__ENVELOPE__BODY_LEARNED:
+        if (!self->tutor)
+            return GP_REFUSED;
+        gp_tutor_hear(self->tutor, peer, envelope->learned);
+        heard_if(self, self->phase == TRAINING, peer);
+        return GP_ACCEPTED;
     case GP__ENVELOPE__BODY_DISTURBED:
         return heard_if(self, self->phase == DISTURBING, peer);
     case GP__ENVELOPE__BODY_BYE:
@@ -287,6 +317,8 @@ static void joined(void *context, int peer, bool restarted)
         gp_wait_heard(self->answers, peer);
     if (self->phase == STOPPING && is_party(self, peer))
         send_stop(self, peer);
+    if (self->tutor && self->phase < STOPPING)
+        gp_tutor_welcome(self->tutor, peer, restarted);
     if (restarted && socket >= 0)
         self->world->outlets[socket].has_news = true;
 }
@@ -306,6 +338,7 @@ static void *create(gp_agent *agent, gp_error *error)
     self->timer = gp_wait_new(agent->post, on_timer, self);
     self->meters = gp_meters_new(agent, world, self->answers);
     self->substeps = gp_substeps_new(agent, world, self->answers);
+    self->tutor = gp_tutor_new(agent, world->feeder, self->answers);
     self->recorder = gp_brief_hub(brief, GP__ROLE__ROLE_RECORDER);
     self->launcher = -1;
 
@@ -325,6 +358,7 @@ static void destroy(void *context)
 {
     plant *self = context;
     gp_meters_free(&self->meters);
+    gp_tutor_free(&self->tutor);
     gp_substeps_free(&self->substeps);
     gp_world_free(&self->world);
     free(self->failure);

@@ -173,6 +173,8 @@ static void *create(gp_agent *agent, gp_error *error)
                                 .post = agent->post,
                                 .min_kw = gp_setting_number(settings, "chargers.min_kw"),
                                 .planned_kw = GP_UNLIMITED_KW };
+    if (gp_setting_on(settings, "control.training.keep_models"))
+        self->shared.shelf = agent->host->shelf;
     for (int layer = 0; layer < GP_LAYER_COUNT; layer++) {
         const gp_algorithm *algorithm = agent->host->control.layers[layer];
         self->kinds[layer] = algorithm ? algorithm->socket : NULL;

@@ -3,6 +3,7 @@
 #define GP_AGENTS_SOCKET_H
 
 #include "agents/algorithm.h"
+#include "agents/shelf.h"
 
 #define GP_UNLIMITED_KW 1e9
 /* A limit holds in its own step and caps the next, until a new one comes. */
@@ -11,11 +12,12 @@ enum { GP_LEASE_STEPS = 2 };
 struct gp_socket {
     const Gp__Brief *brief;
     gp_post *post;
-    double min_kw;        /* chargers.min_kw */
-    double planned_kw;    /* for this step; GP_UNLIMITED_KW with no plan */
-    bool has_news;        /* set by the plan's part, to be sent a Notice in the next step */
-    double counted_on_kw; /* set by the plan's part: a lower setpoint is news too */
-    double setpoint_kw;   /* the latest one */
+    const gp_shelf *shelf; /* NULL if nothing is kept between runs */
+    double min_kw;         /* chargers.min_kw */
+    double planned_kw;     /* for this step; GP_UNLIMITED_KW with no plan */
+    bool has_news;         /* set by the plan's part, to be sent a Notice in the next step */
+    double counted_on_kw;  /* set by the plan's part: a lower setpoint is news too */
+    double setpoint_kw;    /* the latest one */
 };
 
 /* What the schedule allows in this step. Called later in the step, it takes effect only in a

@@ -52,6 +52,11 @@ static const gp_setting_spec common_keys[] = {
     { "chargers.cv_soc", GP_NUMBER, "0.8", 0, 1, NULL, GP_FOR(PLANT) },
     { "microgrids.*.weight", GP_NUMBER, NULL, 1e-3, 1e3, NULL, GP_FOR(MICROGRID) },
 
+    { "control.training.days", GP_INTEGER, "30", 2, 366, NULL, GP_FOR(PLANT) },
+    { "control.training.interval", GP_DURATION, "15min", 60, 3600, NULL, GP_FOR(PLANT) },
+    { "control.training.source_pu", GP_NUMBER, NULL, 0.5, 1.5, NULL, GP_FOR(PLANT) },
+    { "control.training.keep_models", GP_SWITCH, "true", 0, 0, NULL, GP_FOR(SOCKET) },
+
     { "frequency.nominal_hz", GP_NUMBER, "50", 1, 1000, NULL, GP_FOR(PLANT) | GP_FOR(SOCKET) },
     { "frequency.base_kva", GP_NUMBER, "1000", 1, 1e10, NULL, GP_FOR(PLANT) },
     { "frequency.inertia", GP_DURATION, "3.5s", 0.1, 1000, NULL, GP_FOR(PLANT) },

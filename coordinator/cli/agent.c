@@ -1,6 +1,7 @@
 #include "coordinator/cli/commands.h"
 #include "coordinator/cli/options.h"
 #include "coordinator/cli/terminal.h"
+#include "coordinator/launch/cache.h"
 #include "coordinator/launch/daemon.h"
 #include "coordinator/launch/service.h"
 #include "coordinator/launch/signals.h"
@@ -90,7 +91,10 @@ int gp_command_agent(int argc, char **argv)
         gp_say("%s", error.message);
         return GP_EXIT_BAD_INPUT;
     }
+    gp_shelf *shelf = gp_cache_open(setup.host.database ? NULL : setup.host.state_directory);
+    setup.host.shelf = shelf;
     const int status = serve(bundle, setup, is_supervised);
+    gp_cache_close(&shelf);
     gp_bundle_free(&bundle);
     return status;
 }

@@ -3,6 +3,7 @@
 #include "coordinator/cli/input.h"
 #include "coordinator/cli/terminal.h"
 #include "coordinator/cli/verdict.h"
+#include "coordinator/launch/cache.h"
 #include "coordinator/launch/processes.h"
 #include "coordinator/launch/signals.h"
 #include "coordinator/launch/virtual.h"
@@ -91,6 +92,7 @@ static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe
 {
     gp_progress_bar bar = { 0 };
     const gp_supervisor supervisor = { .progress = show_progress, .context = &bar };
+    gp_shelf *shelf = gp_cache_open(NULL);
     gp_workspace workspace;
     gp_error error;
     bool ok = gp_workspace_open(&workspace, path, &error);
@@ -99,6 +101,7 @@ static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe
         const gp_host host = { .state_directory = workspace.directory,
                                .database = path,
                                .supervisor = &supervisor,
+                               .shelf = shelf,
                                .tell = gp_say_for };
         if (troupes && gp_setting_on(cast->briefs[GP_PLANT_NUMBER].settings, "time.pace"))
             gp_say("To watch the links: gridparley status %s --watch", workspace.directory);
@@ -108,6 +111,7 @@ static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe
                      : run_in_process(cast, host, &error);
         gp_workspace_close(&workspace);
     }
+    gp_cache_close(&shelf);
     gp_progress_clear(&bar);
     gp_database_abandon(path, ok ? "the recorder did not see the run to its end" : error.message,
                         !ok);

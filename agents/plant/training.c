@@ -1,0 +1,310 @@
+#include "agents/plant/training.h"
+
+#include "common/base/numbers.h"
+#include "common/base/random.h"
+#include "common/base/series.h"
+#include "common/grid/flow.h"
+#include "common/scenario/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const double DAY_S = 24 * GP_SECONDS_PER_HOUR;
+static const double SCALE_SPREAD = 0.2;
+static const double SHIFT_SHARE = 1.0 / 24; /* of a day: the most that a loan is moved */
+enum { LEAST_ROWS = 12, KIND_COUNT = GP__DEVICE__KIND__GENERATOR + 1 };
+
+typedef struct {
+    size_t lender, shift_rows;
+    double scale;
+} load_loan;
+
+typedef struct {
+    const Gp__Device *device;
+    double from_s, until_s, kw; /* generation is negative */
+    double shift_s;             /* of its availability */
+} device_loan;
+
+struct gp_training {
+    const Gp__Brief *brief;
+    const gp_feeder *feeder;
+    gp_history_needs needs;
+    gp_flow *flow;
+    gp_random random;
+    double source_pu, kvar_per_kw;
+    size_t day_count, row_count; /* a row is one of a day's moments */
+    double span_s;               /* of a day: less than DAY_S if the run is */
+    double *rank;                /* per device: the point of the ramp at which it joins in */
+    size_t *profiled;            /* the loads that have a profile to lend */
+    size_t profiled_count;
+
+    /* The day that is being simulated. */
+    double *run_scales; /* per row and load: the run's own */
+    load_loan *loads;
+    device_loan *devices;
+    size_t device_count;
+    double *load_scale, *socket_kw, *point_kw, *point_kvar;
+
+    /* Each meter has room for `capacity` samples. Columns that nobody wants are NULL. */
+    size_t count, capacity;
+    float *vm_pu, *va_deg; /* per point */
+    float *drawn_kw;       /* per socket */
+    float *source_kva;
+    uint32_t *hour;
+};
+
+static void allocate(gp_training *self)
+{
+    const Gp__Brief *brief = self->brief;
+    const size_t load_count = gp_feeder_load_count(self->feeder);
+
+    self->run_scales = GP_NEW(double, self->row_count *load_count);
+    self->loads = GP_NEW(load_loan, load_count);
+    self->devices = GP_NEW(device_loan, brief->n_devices);
+    self->load_scale = GP_NEW(double, load_count);
+    self->socket_kw = GP_NEW(double, brief->n_sockets);
+    self->point_kw = GP_NEW(double, brief->n_points);
+    self->point_kvar = GP_NEW(double, brief->n_points);
+
+    self->capacity = self->day_count * self->row_count;
+    self->vm_pu = GP_NEW(float, self->capacity * brief->n_points);
+    self->va_deg = self->needs.angle ? GP_NEW(float, self->capacity * brief->n_points) : NULL;
+    self->drawn_kw =
+        self->needs.own_power ? GP_NEW(float, self->capacity * brief->n_sockets) : NULL;
+    self->source_kva = GP_NEW(float, self->capacity);
+    self->hour = GP_NEW(uint32_t, self->capacity);
+}
+
+gp_training *gp_training_new(const Gp__Brief *brief, const gp_feeder *feeder,
+                             gp_history_needs needs)
+{
+    const Gp__Settings *settings = brief->settings;
+    gp_training *self = GP_NEW(gp_training, 1);
+
+    self->brief = brief;
+    self->feeder = feeder;
+    self->needs = needs;
+    self->flow = gp_flow_new(feeder, brief->points, brief->n_points);
+    self->random = gp_random_new((uint64_t)gp_setting_number(settings, "seed"), "training days");
+    self->source_pu =
+        gp_setting_number_or(settings, "control.training.source_pu", gp_feeder_source_pu(feeder));
+    self->kvar_per_kw = tan(acos(gp_setting_number(settings, "chargers.power_factor")));
+    self->day_count = (size_t)gp_setting_number(settings, "control.training.days");
+    self->span_s = gp_min(DAY_S, brief->clock->step_count * brief->clock->step_s);
+    self->row_count = (size_t)gp_max(
+        LEAST_ROWS, ceil(self->span_s / gp_setting_number(settings, "control.training.interval")));
+    self->rank = GP_NEW(double, brief->n_devices);
+    for (size_t device = 0; device < brief->n_devices; device++)
+        self->rank[device] = gp_random_uniform(&self->random, 0, 1);
+    for (size_t load = 0; load < gp_feeder_load_count(feeder); load++)
+        if (gp_feeder_load(feeder, (int)load).profile >= 0)
+            *GP_APPEND(self->profiled, self->profiled_count) = load;
+    allocate(self);
+    return self;
+}
+
+void gp_training_free(gp_training **training)
+{
+    gp_training *self = *training;
+    if (!self)
+        return;
+    void *const arrays[] = { self->rank,       self->profiled,   self->run_scales, self->loads,
+                             self->devices,    self->load_scale, self->socket_kw,  self->point_kw,
+                             self->point_kvar, self->vm_pu,      self->va_deg,     self->drawn_kw,
+                             self->source_kva, self->hour };
+    for (size_t i = 0; i < GP_COUNT(arrays); i++)
+        free(arrays[i]);
+    gp_flow_free(&self->flow);
+    free(self);
+    *training = NULL;
+}
+
+static double draw_scale(gp_training *self)
+{
+    return gp_random_uniform(&self->random, 1 - SCALE_SPREAD, 1 + SCALE_SPREAD);
+}
+
+static void lend_profiles(gp_training *self)
+{
+    const size_t reach = (size_t)round(SHIFT_SHARE * (double)self->row_count);
+
+    for (size_t load = 0; load < gp_feeder_load_count(self->feeder); load++) {
+        load_loan *loan = &self->loads[load];
+        loan->lender = gp_feeder_load(self->feeder, (int)load).profile < 0
+                           ? load
+                           : self->profiled[gp_random_index(&self->random, self->profiled_count)];
+        loan->shift_rows = self->row_count - reach + gp_random_index(&self->random, 2 * reach + 1);
+        loan->scale = draw_scale(self);
+    }
+}
+
+static device_loan lend_device(gp_training *self, const Gp__Device *device,
+                               const Gp__Device *lender)
+{
+    const double reach_s = SHIFT_SHARE * self->span_s, scale = draw_scale(self);
+    device_loan loan = { .device = device, .from_s = -INFINITY, .until_s = INFINITY };
+
+    loan.shift_s = gp_random_uniform(&self->random, -reach_s, reach_s);
+    if (device->kind == GP__DEVICE__KIND__GENERATOR) {
+        loan.kw = -scale * device->max_kw;
+    } else if (device->kind == GP__DEVICE__KIND__FLEET) {
+        loan.kw = gp_random_uniform(&self->random, 0, device->max_kw);
+    } else if (lender->max_kw > 0) {
+        const double run_s = scale * lender->energy_kwh / lender->max_kw * GP_SECONDS_PER_HOUR;
+        loan.kw = lender->max_kw;
+        loan.from_s = lender->arrival_s + loan.shift_s;
+        loan.until_s = loan.from_s + gp_min(run_s, lender->departure_s - lender->arrival_s);
+    }
+    return loan;
+}
+
+static void lend_devices(gp_training *self, size_t day, double start_s)
+{
+    const Gp__Brief *brief = self->brief;
+    const double ramp = self->needs.ramps_up ? (double)(day + 1) / (double)self->day_count : 1;
+    size_t *present[KIND_COUNT] = { 0 }, counts[KIND_COUNT] = { 0 };
+
+    for (size_t i = 0; i < brief->n_devices; i++) {
+        const Gp__Device *device = brief->devices[i];
+        if (device->arrival_s < start_s + self->span_s && device->departure_s > start_s)
+            *GP_APPEND(present[device->kind], counts[device->kind]) = i;
+    }
+    self->device_count = 0;
+    for (size_t kind = 0; kind < KIND_COUNT; kind++) {
+        const bool is_vehicle = kind == GP__DEVICE__KIND__EV || kind == GP__DEVICE__KIND__FLEET;
+        for (size_t i = 0; i < counts[kind]; i++) {
+            const size_t number = present[kind][i],
+                         lender = present[kind][gp_random_index(&self->random, counts[kind])];
+            if (!is_vehicle || self->rank[number] < ramp)
+                self->devices[self->device_count++] =
+                    lend_device(self, brief->devices[number], brief->devices[lender]);
+        }
+        free(present[kind]);
+    }
+}
+
+static void apply_loads(gp_training *self, size_t row)
+{
+    const size_t load_count = gp_feeder_load_count(self->feeder);
+
+    for (size_t load = 0; load < load_count; load++) {
+        const load_loan *loan = &self->loads[load];
+        const size_t lent_row = (row + loan->shift_rows) % self->row_count;
+        self->load_scale[load] =
+            loan->scale * self->run_scales[lent_row * load_count + loan->lender];
+    }
+    gp_flow_set_loads(self->flow, self->load_scale);
+}
+
+static void apply_devices(gp_training *self, double time_s)
+{
+    const Gp__Brief *brief = self->brief;
+
+    memset(self->socket_kw, 0, brief->n_sockets * sizeof(double));
+    memset(self->point_kw, 0, brief->n_points * sizeof(double));
+    memset(self->point_kvar, 0, brief->n_points * sizeof(double));
+    for (const device_loan *loan = self->devices; loan < self->devices + self->device_count;
+         loan++) {
+        const Gp__Series *available = loan->device->available;
+        /* Two loans may overlap at one socket, which then serves only the later. */
+        if (time_s >= loan->from_s && time_s < loan->until_s)
+            self->socket_kw[loan->device->socket] =
+                loan->kw *
+                (available ? gp_max(0, gp_series_at(available, time_s - loan->shift_s)) : 1);
+    }
+    for (size_t socket = 0; socket < brief->n_sockets; socket++) {
+        const uint32_t point = brief->sockets[socket]->point;
+        self->point_kw[point] += self->socket_kw[socket];
+        self->point_kvar[point] += self->kvar_per_kw * gp_max(self->socket_kw[socket], 0);
+    }
+}
+
+static void read_meters(gp_training *self, double time_s)
+{
+    const Gp__Brief *brief = self->brief;
+    const double *vm_pu = gp_flow_vm_pu(self->flow);
+    const double kw = gp_flow_source_kw(self->flow);
+    const size_t sample = self->count++;
+
+    for (size_t point = 0; point < brief->n_points; point++) {
+        const int node = gp_flow_point_node(self->flow, (int)point);
+        self->vm_pu[point * self->capacity + sample] = (float)vm_pu[node];
+        if (self->va_deg)
+            self->va_deg[point * self->capacity + sample] = (float)gp_flow_va_deg(self->flow, node);
+    }
+    for (size_t socket = 0; self->drawn_kw && socket < brief->n_sockets; socket++)
+        self->drawn_kw[socket * self->capacity + sample] = (float)self->socket_kw[socket];
+    self->source_kva[sample] = (float)copysign(hypot(kw, gp_flow_source_kvar(self->flow)), kw);
+    self->hour[sample] =
+        (uint32_t)(gp_clock_since_midnight_s(brief->clock, time_s) / GP_SECONDS_PER_HOUR);
+}
+
+void gp_training_simulate(gp_training *self, size_t day, gp_post *post)
+{
+    const Gp__Clock *clock = self->brief->clock;
+    const size_t run_days = (size_t)gp_max(1, floor(clock->step_count * clock->step_s / DAY_S));
+    const size_t load_count = gp_feeder_load_count(self->feeder);
+    const double start_s = DAY_S * (double)gp_random_index(&self->random, run_days);
+    const double interval_s = self->span_s / (double)self->row_count;
+    const double first_s = start_s + gp_random_uniform(&self->random, 0, interval_s);
+    const double spread_pu = self->needs.source_spread_pu;
+    gp_error error;
+
+    for (size_t row = 0; row < self->row_count; row++) {
+        gp_feeder_loads_at(self->feeder, first_s + (double)row * interval_s,
+                           self->run_scales + row * load_count);
+        gp_post_keep_alive(post);
+    }
+    lend_profiles(self);
+    lend_devices(self, day, start_s);
+    for (size_t row = 0; row < self->row_count; row++) {
+        const double time_s = first_s + (double)row * interval_s;
+        apply_loads(self, row);
+        apply_devices(self, time_s);
+        gp_flow_set_source_pu(self->flow, self->source_pu +
+                                              spread_pu * gp_random_uniform(&self->random, -1, 1));
+        if (gp_flow_regulate(self->flow, self->point_kw, self->point_kvar, &error))
+            read_meters(self, time_s);
+        gp_post_keep_alive(post);
+    }
+}
+
+size_t gp_training_day_count(const gp_training *training)
+{
+    return training->day_count;
+}
+
+size_t gp_training_sample_count(const gp_training *training)
+{
+    return training->count;
+}
+
+Gp__History gp_training_of_socket(const gp_training *self, size_t socket)
+{
+    const size_t at_point = self->brief->sockets[socket]->point * self->capacity;
+    Gp__History history = GP__HISTORY__INIT;
+
+    history.vm_pu = self->vm_pu + at_point;
+    history.n_vm_pu = self->count;
+    if (self->va_deg) {
+        history.va_deg = self->va_deg + at_point;
+        history.n_va_deg = self->count;
+    }
+    if (self->drawn_kw) {
+        history.drawn_kw = self->drawn_kw + socket * self->capacity;
+        history.n_drawn_kw = self->count;
+    }
+    history.hour = self->hour;
+    history.n_hour = self->needs.hour ? self->count : 0;
+    return history;
+}
+
+Gp__History gp_training_of_source(const gp_training *self)
+{
+    Gp__History history = GP__HISTORY__INIT;
+
+    history.source_kva = self->source_kva;
+    history.n_source_kva = self->count;
+    return history;
+}

@@ -1,0 +1,80 @@
+#include "agents/socket/throttle.h"
+
+#include "common/base/numbers.h"
+
+#include <math.h>
+
+enum { MINUTE_S = 60 };
+static const double ROUNDING = 1e-9;
+
+gp_throttle gp_throttle_new(gp_socket *socket, const char *purpose)
+{
+    const uint64_t seed = (uint64_t)gp_setting_number(socket->brief->settings, "seed");
+
+    return (gp_throttle){ .socket = socket,
+                          .random = gp_random_new(gp_hash_text(seed, socket->brief->name), purpose),
+                          .min_kw = socket->min_kw };
+}
+
+bool gp_throttle_read(gp_throttle *throttle, const Gp__Reading *reading)
+{
+    const Gp__Brief *brief = throttle->socket->brief;
+    const Gp__Plugged *plugged = reading->plugged;
+    const double time_s = gp_post_step(throttle->socket->post) * brief->clock->step_s;
+    const bool was_plugged = throttle->is_plugged;
+
+    throttle->is_plugged = plugged && plugged->max_kw > 0;
+    if (!throttle->is_plugged)
+        return false;
+    if (!was_plugged || plugged->device != throttle->plugged.device) {
+        throttle->is_new = true;
+        throttle->level = 0;
+        throttle->starts = false;
+    }
+    throttle->plugged = *plugged;
+    throttle->minute = (int64_t)floor((time_s - brief->number % MINUTE_S) / MINUTE_S + ROUNDING);
+    return throttle->is_new || throttle->minute != throttle->decided_minute;
+}
+
+bool gp_throttle_chance(gp_throttle *throttle, double probability)
+{
+    return gp_random_uniform(&throttle->random, 0, 1) < probability;
+}
+
+void gp_throttle_decide(gp_throttle *throttle, double level)
+{
+    throttle->is_new = false;
+    throttle->decided_minute = throttle->minute;
+    throttle->level = gp_clip(level, 0, 1);
+    if (throttle->plugged.kind == GP__DEVICE__KIND__SHIFTABLE)
+        throttle->starts = gp_throttle_chance(throttle, throttle->level);
+}
+
+double gp_throttle_period_s(const gp_throttle *throttle)
+{
+    return gp_max(MINUTE_S, throttle->socket->brief->clock->step_s);
+}
+
+double gp_throttle_floor(const gp_throttle *throttle)
+{
+    const Gp__Plugged *plugged = &throttle->plugged;
+    return plugged->kind == GP__DEVICE__KIND__EV ? gp_min(1, throttle->min_kw / plugged->max_kw)
+                                                 : 0;
+}
+
+static double limit_kw(const gp_throttle *throttle)
+{
+    const Gp__Plugged *plugged = &throttle->plugged;
+    const double floor_level = gp_throttle_floor(throttle);
+
+    if (plugged->kind == GP__DEVICE__KIND__SHIFTABLE)
+        return plugged->running || throttle->starts ? plugged->max_kw : 0;
+    if (throttle->level < floor_level - ROUNDING)
+        return 0;
+    return gp_max(throttle->level, floor_level) * plugged->max_kw;
+}
+
+void gp_throttle_apply(const gp_throttle *throttle)
+{
+    gp_socket_limit(throttle->socket, throttle->is_plugged ? limit_kw(throttle) : 0);
+}

@@ -1,0 +1,72 @@
+#include "algorithms/aimd/rules.h"
+
+#include "common/base/numbers.h"
+#include <math.h>
+#include <stdlib.h>
+
+static const double AMPERE = 1.0 / 30, DECREASE = 0.5;
+
+gp_strain gp_strain_new(const Gp__Settings *settings)
+{
+    return (gp_strain){ .v_min_pu = gp_setting_number(settings, "limits.v_min_pu"),
+                        .v_max_pu = gp_setting_number(settings, "limits.v_max_pu") };
+}
+
+/* An ampere for each minute that the decision stands. But more than one is taken blind, so only as
+ * much as would fit if all the feeder's load grew in the same proportion. */
+static double increase(const gp_throttle *throttle, gp_strain strain)
+{
+    const double sag = (strain.v_max_pu - strain.vm_pu) / (strain.v_max_pu - strain.v_min_pu);
+    const double used = gp_max(AMPERE, gp_max(strain.loading, sag));
+    const double minutes = gp_throttle_period_s(throttle) / 60;
+
+    return gp_clip(throttle->level * (1 / used - 1), AMPERE, minutes * AMPERE);
+}
+
+/* Under a plan the level may be far above what is drawn, and halving it would do nothing. */
+static double level_in_use(const gp_throttle *throttle)
+{
+    const double planned = throttle->socket->planned_kw / throttle->plugged.max_kw;
+    return planned > 0 ? gp_min(throttle->level, planned) : throttle->level;
+}
+
+static double aimd(gp_throttle *throttle, gp_strain strain, bool backs_off)
+{
+    if (backs_off)
+        return DECREASE * level_in_use(throttle);
+    const double level = throttle->level + increase(throttle, strain);
+    return throttle->is_new ? gp_max(level, gp_throttle_floor(throttle)) : level;
+}
+
+double gp_plain_aimd(gp_throttle *throttle, gp_strain strain)
+{
+    return aimd(throttle, strain, strain.loading >= 1 || strain.vm_pu <= strain.v_min_pu);
+}
+
+double gp_early_aimd(gp_throttle *throttle, gp_strain strain)
+{
+    const double by_loading = (strain.loading - 0.95) / 0.1;
+    const double by_voltage = 1 - (strain.vm_pu - strain.v_min_pu) / 0.01;
+    const double nearness = gp_clip(gp_max(by_loading, by_voltage), 0, 1);
+
+    return aimd(throttle, strain, gp_throttle_chance(throttle, nearness * nearness));
+}
+
+double gp_droop_rule(gp_throttle *throttle, gp_strain strain)
+{
+    const double by_loading = (1 - strain.loading) / 0.3;
+    const double by_voltage = (strain.vm_pu - strain.v_min_pu) / 0.02;
+    const double room = gp_min(1, gp_min(by_loading, by_voltage));
+    const double floor_level = gp_throttle_floor(throttle);
+    const double level = room > 0 ? throttle->level : level_in_use(throttle);
+    const double minutes = gp_throttle_period_s(throttle) / 60;
+
+    if (throttle->is_new)
+        return room > 0 ? gp_max(floor_level, AMPERE) : 0;
+    if (level < floor_level)
+        return gp_throttle_chance(throttle, room * minutes * 0.5) ? floor_level : 0;
+    if (room <= 0 && level < floor_level + AMPERE && gp_throttle_chance(throttle, 0.05 - room))
+        return 0;
+    const double target = floor_level + (1 - floor_level) * gp_max(room, 0);
+    return level + gp_min(0.2 * (target - level), increase(throttle, strain));
+}

@@ -1,0 +1,26 @@
+/* The rules that turn the substation's loading and a socket's voltage into its next level. An
+ * ampere is a thirtieth of the device's rating, as for the paper's 30 A chargers. */
+#ifndef GP_AIMD_RULES_H
+#define GP_AIMD_RULES_H
+
+#include "agents/socket/throttle.h"
+
+typedef struct {
+    double loading; /* the source's kVA over its capacity; 0 if it has none */
+    double vm_pu, v_min_pu, v_max_pu;
+} gp_strain;
+
+/* With the limits filled in. */
+gp_strain gp_strain_new(const Gp__Settings *settings);
+
+typedef double gp_rule(gp_throttle *throttle, gp_strain strain);
+
+/* The paper's Algorithm 1: add an ampere, or halve if congested. */
+double gp_plain_aimd(gp_throttle *throttle, gp_strain strain);
+/* The same, but it halves at random, more often the nearer congestion is. Sockets then do not all
+ * halve together, and a biased estimate costs a car part of its share, not all of it. */
+double gp_early_aimd(gp_throttle *throttle, gp_strain strain);
+/* Approaches a level in proportion to the room that is left. */
+double gp_droop_rule(gp_throttle *throttle, gp_strain strain);
+
+#endif

@@ -1,0 +1,70 @@
+#include "coordinator/launch/cache.h"
+
+#include "common/base/file.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { LARGEST_ENTRY_BYTES = 1 << 20 };
+
+typedef struct {
+    gp_shelf shelf; /* first, so that its pointer leads back here */
+    char *directory;
+} cache;
+
+static bool fetch(const gp_shelf *shelf, const char *key, gp_buffer *bytes)
+{
+    char *path = gp_format("%s/%s", ((const cache *)shelf)->directory, key);
+    gp_error error;
+
+    const bool found = gp_file_read(path, LARGEST_ENTRY_BYTES, bytes, &error);
+    free(path);
+    return found;
+}
+
+/* Written in place and not synced: readers check what they fetch, and thousands are written. */
+static void keep(const gp_shelf *shelf, const char *key, const void *bytes, size_t length)
+{
+    const char *directory = ((const cache *)shelf)->directory;
+    char *path = gp_format("%s/%s", directory, key);
+    FILE *file = fopen(path, "wbe");
+    gp_error error;
+
+    if (!file && gp_directory_make(directory, 0700, &error))
+        file = fopen(path, "wbe");
+    if (file) {
+        fwrite(bytes, 1, length, file);
+        fclose(file);
+    }
+    free(path);
+}
+
+static char *find_directory(const char *state_directory)
+{
+    const char *cache_home = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
+
+    if (state_directory)
+        return gp_format("%s/models", state_directory);
+    if (cache_home && cache_home[0] == '/')
+        return gp_format("%s/gridparley/models", cache_home);
+    return home && home[0] == '/' ? gp_format("%s/.cache/gridparley/models", home) : NULL;
+}
+
+gp_shelf *gp_cache_open(const char *state_directory)
+{
+    char *directory = find_directory(state_directory);
+    if (!directory)
+        return NULL;
+
+    cache *self = GP_NEW(cache, 1);
+    *self = (cache){ { fetch, keep }, directory };
+    return &self->shelf;
+}
+
+void gp_cache_close(gp_shelf **shelf)
+{
+    if (*shelf)
+        free(((cache *)*shelf)->directory);
+    free(*shelf);
+    *shelf = NULL;
+}

@@ -1,0 +1,12 @@
+/* A shelf of files, one for each key, that holds trained models between runs. */
+#ifndef GP_LAUNCH_CACHE_H
+#define GP_LAUNCH_CACHE_H
+
+#include "agents/shelf.h"
+
+/* Under a deployed agent's state directory or, if that is NULL, in the user's cache. Makes nothing
+ * until something is kept. NULL if the user has no cache. */
+gp_shelf *gp_cache_open(const char *state_directory);
+void gp_cache_close(gp_shelf **shelf);
+
+#endif
