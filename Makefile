@@ -1,5 +1,5 @@
 # make            build build/gridparley
-# make demo       install what is missing, build, and run an example
+# make demo       install what is missing, build, run an example and write its report
 # make test       install what is missing, build, and run the quick tests
 # make test-slow  the other tests: those that take long, or need Docker or root
 # make sanitize   the quick tests under AddressSanitizer and UndefinedBehaviorSanitizer
@@ -66,6 +66,8 @@ demo:
 	@$(MAKE) --no-print-directory -s -j$(CORES) all
 	@rm -f $(BUILD)/demo.db $(BUILD)/demo.db-wal $(BUILD)/demo.db-shm
 	$(BUILD)/gridparley run ieee37-branch --db $(BUILD)/demo.db
+	@echo "Open this report in a browser:"
+	@$(BUILD)/gridparley report $(abspath $(BUILD))/demo.db
 
 SELECT ?= not slow and not machine
 test:

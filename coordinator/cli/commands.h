@@ -7,6 +7,7 @@ enum { GP_EXIT_DONE, GP_EXIT_FAILED, GP_EXIT_BAD_INPUT };
 int gp_command_run(int argc, char **argv);
 int gp_command_check(int argc, char **argv);
 int gp_command_flow(int argc, char **argv);
+int gp_command_report(int argc, char **argv);
 int gp_command_agent(int argc, char **argv);
 int gp_command_deploy(int argc, char **argv);
 int gp_command_key(int argc, char **argv);

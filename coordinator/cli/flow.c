@@ -1,5 +1,6 @@
 /* `gridparley flow`: one power flow of a feeder's base load. */
 #include "common/grid/flow.h"
+#include "common/base/csv.h"
 #include "common/base/words.h"
 #include "common/grid/build.h"
 #include "coordinator/cli/commands.h"
@@ -9,37 +10,27 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Quoted where CSV needs it, and never in a form that a spreadsheet would run as a formula. */
-static void print_name(const char *name)
-{
-    const bool is_quoted = strpbrk(name, ",\"");
-
-    fputs(is_quoted ? "\"" : "", stdout);
-    if (*name && strchr("=+-@", *name))
-        putchar('\'');
-    for (; *name; name++) {
-        if (*name == '"')
-            putchar('"');
-        putchar(*name);
-    }
-    fputs(is_quoted ? "\"" : "", stdout);
-}
-
 static void print_voltages(gp_flow *flow, bool as_metered)
 {
     const gp_feeder *feeder = gp_flow_feeder(flow);
     bool has_delta = false;
+    gp_csv csv = { 0 };
 
-    puts("bus,phase,vm_pu,va_deg");
+    gp_csv_row(&csv, (const char *[]){ "bus", "phase", "vm_pu", "va_deg", NULL });
     for (int i = 0; i < (int)gp_feeder_node_count(feeder); i++) {
         const gp_node node = gp_feeder_node(feeder, i);
         double vm_pu = gp_flow_vm_pu(flow)[i], va_deg = gp_flow_va_deg(flow, i);
         if (!as_metered)
             gp_flow_to_ground(flow, i, &vm_pu, &va_deg);
         has_delta |= gp_feeder_is_line_to_line(feeder, i);
-        print_name(gp_feeder_bus_name(feeder, node.bus));
-        printf(",%d,%.9f,%.7f\n", node.phase, vm_pu, va_deg);
+        gp_csv_text(&csv, gp_feeder_bus_name(feeder, node.bus));
+        gp_csv_fixed(&csv, node.phase, 0);
+        gp_csv_fixed(&csv, vm_pu, 9);
+        gp_csv_fixed(&csv, va_deg, 7);
+        gp_csv_end_row(&csv);
     }
+    fputs(gp_buffer_text(&csv.text), stdout);
+    gp_buffer_free(&csv.text);
     if (has_delta && !as_metered)
         fputs(
             "note: some buses have no path to ground, and a run holds their line-to-line voltages "

@@ -12,6 +12,7 @@ static const struct {
     { "run", "run a scenario, and log it to a database", gp_command_run },
     { "check", "list every fault in a scenario", gp_command_check },
     { "flow", "solve one power flow of a feeder's base load", gp_command_flow },
+    { "report", "write a run's verdict and plots as one HTML page", gp_command_report },
     { "deploy", "write bundles, and the files that start them with Docker or systemd",
       gp_command_deploy },
     { "key", "make a party's own key, and print its public half", gp_command_key },

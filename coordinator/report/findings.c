@@ -1,0 +1,118 @@
+/* The verdict at the top of a report. */
+#include "common/base/words.h"
+#include "common/scenario/clock.h"
+#include "common/scenario/settings.h"
+#include "coordinator/report/report.h"
+
+#include <math.h>
+#include <string.h>
+
+#define NUMBER(key) gp_summary_number(record->summary, key)
+#define TEXT(key) gp_summary_text(record->summary, key)
+
+static void tell_status(gp_page *page, const gp_record *record)
+{
+    gp_page_paragraph(page, "Plan: %s. Regulator: %s. %.0f agents, %u steps of %s from %s.",
+                      gp_setting_text(record->settings, "control.plan"),
+                      gp_setting_text(record->settings, "control.regulate"), NUMBER("agents"),
+                      record->clock->step_count, gp_duration_label(record->clock->step_s).text,
+                      gp_clock_label(record->clock, 0).text);
+    if (strcmp(TEXT("status"), "running") == 0)
+        gp_page_finding(page, GP_NEUTRAL, "Still running.", "This covers the %.0f steps so far.",
+                        NUMBER("steps"));
+    else if (strcmp(TEXT("status"), "complete") != 0)
+        gp_page_finding(page, GP_BAD, "Cut short", "after %.0f steps: %s.", NUMBER("steps"),
+                        TEXT("reason"));
+}
+
+static void tell_limits(gp_page *page, gp_record *record)
+{
+    const bool is_broken = NUMBER("violation_steps") > 0;
+    const char *steps = is_broken ? gp_arena_format(&record->memory, "in %.0f of %.0f steps",
+                                                    NUMBER("violation_steps"), NUMBER("steps"))
+                                  : "in every step";
+
+    gp_page_finding(page, is_broken ? GP_BAD : GP_GOOD,
+                    is_broken ? "Voltage limits broken" : "Voltage limits held",
+                    "%s (%g to %g pu). The lowest was %.4f pu, at bus %s at %s; the highest "
+                    "%.4f pu.",
+                    steps, gp_setting_number(record->settings, "limits.v_min_pu"),
+                    gp_setting_number(record->settings, "limits.v_max_pu"), NUMBER("v_min_pu"),
+                    TEXT("v_min_bus"), gp_clock_label(record->clock, NUMBER("v_min_time_s")).text,
+                    NUMBER("v_max_pu"));
+    if (gp_setting_on(record->settings, "time.pace") && NUMBER("violation_s") > 0)
+        gp_page_finding(page, GP_BAD,
+                        "Time outside the limits:", "%.0f s, counting the waits for new setpoints.",
+                        NUMBER("violation_s"));
+    if (NUMBER("overload_pct") > 0)
+        gp_page_finding(page, GP_BAD, "Source overloaded", "by %.3g %%, at a peak of %.1f kVA.",
+                        NUMBER("overload_pct"), NUMBER("peak_kva"));
+    else if (NUMBER("overload_pct") == 0)
+        gp_page_finding(page, GP_GOOD, "Source within its capacity,", "at a peak of %.1f kVA.",
+                        NUMBER("peak_kva"));
+    if (!isnan(NUMBER("line_loading_pct")))
+        gp_page_finding(page, NUMBER("line_loading_pct") >= 100.05 ? GP_BAD : GP_GOOD,
+                        "Fullest line:", "%.1f %% of its rating.", NUMBER("line_loading_pct"));
+    if (!isnan(NUMBER("frequency_nadir_hz")))
+        gp_page_finding(page, GP_NEUTRAL, "Frequency", "fell to %.3f Hz.",
+                        NUMBER("frequency_nadir_hz"));
+}
+
+static void tell_charging(gp_page *page, gp_record *record)
+{
+    const double requested_kwh = NUMBER("energy_requested_kwh");
+    const double delivered_kwh = NUMBER("energy_delivered_kwh");
+    /* Only those whose time is up can be said to be short. */
+    sqlite3_stmt *query = gp_sql_query(
+        record->database,
+        "SELECT count(*), max(requested_kwh - delivered_kwh), id FROM devices"
+        " WHERE kind != 'generator' AND requested_kwh - delivered_kwh > 0.01 AND departure_s <= ?",
+        "r", NUMBER("steps") * record->clock->step_s);
+    const double short_count = gp_sql_next(query) ? gp_sql_number(query, 0) : 0;
+    const char *loss =
+        short_count > 0
+            ? gp_arena_format(&record->memory, "%.0f left short; the worst, %s, by %.2f kWh.",
+                              short_count, gp_sql_text(query, 2), gp_sql_number(query, 1))
+            : "None left short.";
+
+    sqlite3_finalize(query);
+    if (requested_kwh > 0)
+        gp_page_finding(page, short_count > 0 ? GP_BAD : GP_GOOD,
+                        "Energy:", "%.1f of %.1f kWh delivered (%.1f %%). %s", delivered_kwh,
+                        requested_kwh, 100 * delivered_kwh / requested_kwh, loss);
+    if (!isnan(NUMBER("cost_eur")))
+        gp_page_finding(page, GP_NEUTRAL, "Cost:", "%.2f EUR.", NUMBER("cost_eur"));
+}
+
+static void tell_communication(gp_page *page, const gp_record *record)
+{
+    const bool has_converged = NUMBER("converged") > 0;
+
+    if (NUMBER("negotiations") > 0)
+        gp_page_finding(page, has_converged ? GP_NEUTRAL : GP_BAD, "Negotiations:",
+                        "%.0f, of %.0f rounds at most and %.0f in all; %s converged.",
+                        NUMBER("negotiations"), NUMBER("rounds_max"), NUMBER("rounds_total"),
+                        has_converged ? "all" : "not all");
+    gp_page_finding(page, GP_NEUTRAL,
+                    "Messages:", "%.0f for control, of %.1f kB, with %.0f retries and %.0f lost.",
+                    NUMBER("messages"), NUMBER("bytes") / 1e3, NUMBER("retries"), NUMBER("lost"));
+}
+
+void gp_report_findings(gp_page *page, gp_record *record)
+{
+    const json_t *warnings = json_object_get(record->summary, "warnings");
+
+    tell_status(page, record);
+    if (NUMBER("steps") > 0) {
+        tell_limits(page, record);
+        tell_charging(page, record);
+        tell_communication(page, record);
+    }
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        const json_t *warning = json_array_get(warnings, i);
+        gp_page_finding(page, GP_BAD, "Warning:", "%.0f × %s, first at %s from %s: %s",
+                        gp_summary_number(warning, "count"), gp_summary_text(warning, "kind"),
+                        gp_clock_label(record->clock, gp_summary_number(warning, "time_s")).text,
+                        gp_summary_text(warning, "agent"), gp_summary_text(warning, "detail"));
+    }
+}
