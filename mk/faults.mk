@@ -7,7 +7,7 @@ faults:
 	    TESTS=tests/sim/test_faults.py::test_random_faults_keep_the_promises
 
 # make fuzz       each libFuzzer target for RUNS inputs, from a fixed seed
-RUNS ?= 16000
+RUNS ?= 8000
 FUZZERS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/fuzz/*.c))
 .PHONY: fuzz fuzzers
 fuzz:

@@ -171,7 +171,8 @@ static void enter_report(gp_book *book, int peer)
     for (size_t i = 0; i < report->n_bookings; i++)
         count += enter_booking(book, peer, report->bookings[i], &lines[count]);
     qsort(lines, count, sizeof *lines, compare_lines);
-    for (line *old = socket->lines; old != socket->lines + socket->line_count; old++) {
+    for (size_t i = 0; i < socket->line_count; i++) {
+        line *old = &socket->lines[i];
         book->has_changed |= !old->shown.is_reported && old->shown.needed_kwh > 0;
         forget_course(old);
     }

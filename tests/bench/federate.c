@@ -1,5 +1,5 @@
 /* A lock-step exchange over HELICS: in each step the hub sends every spoke a message and gets one
- * back. Each federate asks for time once a step; the spokes' time is half a step on.
+ * back. Each federate asks for time once a step, and is granted it when its messages have come.
  * Usage: federate CORE-ARGUMENTS NUMBER PROCESSES STEPS. Number 0 is the hub, which prints steps
  * per second and how many answers it got. */
 #include "common/base/now.h"

@@ -35,10 +35,17 @@ def helics(programs, broker, count, steps):
     where = f"--coretype={'zmq_ss' if count > 100 else 'zmq'} --timeout=600s --networktimeout=600s"
     started = [
         subprocess.Popen(
-            [broker, *where.split(), f"--federates={count + 1}", f"--port={port}", "--tick=600s"]
+            [
+                broker,
+                *where.split(),
+                f"--federates={count + 1}",
+                f"--port={port}",
+                "--tick=600s",
+                "--loglevel=error",
+            ]
         )
     ]
-    core = f"{where} --broker_address=tcp://127.0.0.1:{port} --uninterruptible"
+    core = f"{where} --broker_address=tcp://127.0.0.1:{port}"
     try:
         for number in range(count + 1):
             command = [programs / "federate", core, *map(str, (number, count, steps))]

@@ -19,20 +19,20 @@ static void parse_list(gp_list_kind kind, const uint8_t *data, size_t size)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static gp_scenario *scenario;
-    if (!scenario)
+    static gp_cast *cast;
+    if (!scenario) {
         scenario = gp_rehearsal_scenario(0);
+        cast = gp_cast_new(scenario, false);
+    }
 
     gp_hosts hosts = GP_DEFAULT_HOSTS;
-    gp_deployment deployment = { .target = GP_TO_SYSTEMD,
-                                 .cast = gp_cast_new(scenario, false),
-                                 .hosts = &hosts };
+    gp_deployment deployment = { .target = GP_TO_SYSTEMD, .cast = cast, .hosts = &hosts };
     gp_faults faults = { 0 };
     gp_error error;
 
     if (gp_hosts_parse(&hosts, "hosts", data, size, deployment.cast, &faults))
         gp_deployment_lay_out(&deployment, &(gp_agent_list){ 0 }, &error);
     gp_deployment_free(&deployment);
-    gp_cast_free(&deployment.cast);
     gp_hosts_free(&hosts);
     gp_faults_free(&faults);
     parse_list(GP_KEY_LIST, data, size);
