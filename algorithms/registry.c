@@ -1,5 +1,6 @@
 #include "algorithms/registry.h"
 
+#include "agents/agent.h"
 #include "algorithms/admm/admm.h"
 #include "algorithms/aimd/aimd.h"
 #include "algorithms/baselines/baselines.h"
@@ -45,6 +46,64 @@ bool gp_control_choose(const Gp__Settings *settings, gp_control *control, gp_err
     return true;
 }
 
+unsigned gp_control_roles(const gp_control *control)
+{
+    unsigned roles = 0;
+    for (int layer = 0; layer < GP_LAYER_COUNT; layer++) {
+        const gp_algorithm *algorithm = control->layers[layer];
+        if (algorithm)
+            roles |= (algorithm->dso ? GP_FOR(DSO) : 0) |
+                     (algorithm->microgrid ? GP_FOR(MICROGRID) : 0) |
+                     (algorithm->aggregator ? GP_FOR(AGGREGATOR) : 0);
+    }
+    return roles;
+}
+
+static bool is_running(const gp_scenario *scenario, const gp_control *control, const char *agent)
+{
+    const gp_algorithm *plan = control->layers[GP_PLAN_LAYER];
+    const unsigned roles = gp_control_roles(control);
+
+    if (strcmp(agent, "dso") == 0)
+        return roles & GP_FOR(DSO);
+    if (gp_names_find(&scenario->microgrids, agent) >= 0)
+        return roles & GP_FOR(MICROGRID);
+    if (gp_names_find(&scenario->aggregators, agent) >= 0)
+        return plan && (!plan->has_one_aggregator || strcmp(agent, GP_BUILDER_NAME) == 0);
+    return true;
+}
+
+static void check_agents(const gp_scenario *scenario, const gp_control *control, gp_faults *faults)
+{
+    const gp_algorithm *plan = control->layers[GP_PLAN_LAYER];
+    const char *const taken[] = { GP_LAUNCHER_NAME, plan && plan->has_one_aggregator
+                                                        ? GP_BUILDER_NAME
+                                                        : GP_LAUNCHER_NAME };
+
+    for (size_t i = 0; i < GP_COUNT(taken); i++) {
+        bool is_used = gp_names_find(&scenario->microgrids, taken[i]) >= 0 ||
+                       (i == 0 && gp_names_find(&scenario->aggregators, taken[i]) >= 0);
+        for (size_t socket = 0; socket < scenario->socket_count; socket++)
+            is_used |= strcmp(scenario->sockets[socket]->name, taken[i]) == 0;
+        if (is_used) {
+            gp_fault(faults, (gp_place){ scenario->path, 0 },
+                     "the name %s is needed for another agent of this run; choose another",
+                     taken[i]);
+            break;
+        }
+    }
+    for (size_t e = 0; e < scenario->event_count; e++) {
+        const Gp__Event *event = scenario->events[e];
+        size_t a = 0;
+        while (a < event->n_agents && is_running(scenario, control, event->agents[a]))
+            a++;
+        if (a < event->n_agents)
+            gp_warn(faults, gp_scenario_place(scenario, "events"),
+                    "an event names %s, which has no part under this control and is not run",
+                    event->agents[a]);
+    }
+}
+
 static void check_control(const gp_scenario *scenario, gp_faults *faults)
 {
     gp_control control;
@@ -54,6 +113,7 @@ static void check_control(const gp_scenario *scenario, gp_faults *faults)
         gp_fault(faults, (gp_place){ scenario->path, 0 }, "%s", error.message);
         return;
     }
+    check_agents(scenario, &control, faults);
     const gp_algorithm *regulator = control.layers[GP_REGULATOR_LAYER];
     if (control.layers[GP_FALLBACK_LAYER] && (!regulator || regulator->is_local))
         gp_fault(

@@ -9,7 +9,6 @@
 #include <string.h>
 
 enum { ROLE_COUNT = GP__ROLE__ROLE_OPERATOR + 1 };
-static const char BUILDER_NAME[] = "agg";
 
 typedef struct {
     const gp_scenario *scenario;
@@ -19,19 +18,6 @@ typedef struct {
     Gp__Settings *role_settings[ROLE_COUNT];
     size_t first_socket;
 } casting;
-
-static unsigned roles_needed(const gp_control *control)
-{
-    unsigned roles = 0;
-    for (int layer = 0; layer < GP_LAYER_COUNT; layer++) {
-        const gp_algorithm *algorithm = control->layers[layer];
-        if (algorithm)
-            roles |= (algorithm->dso ? GP_FOR(DSO) : 0) |
-                     (algorithm->microgrid ? GP_FOR(MICROGRID) : 0) |
-                     (algorithm->aggregator ? GP_FOR(AGGREGATOR) : 0);
-    }
-    return roles;
-}
 
 static bool is_private(const gp_setting_spec *spec)
 {
@@ -108,7 +94,7 @@ static void add_agents(casting *c)
     const gp_scenario *scenario = c->scenario;
     const gp_algorithm *plan = c->cast->control.layers[GP_PLAN_LAYER];
     const bool has_builder = plan && plan->has_one_aggregator;
-    const unsigned roles = roles_needed(&c->cast->control);
+    const unsigned roles = gp_control_roles(&c->cast->control);
 
     add_agent(c, "plant", GP__ROLE__ROLE_PLANT);
     add_agent(c, "recorder", GP__ROLE__ROLE_RECORDER);
@@ -121,7 +107,7 @@ static void add_agents(casting *c)
     for (size_t i = 0;
          roles & GP_FOR(AGGREGATOR) && i < scenario->aggregators.count && !(has_builder && i > 0);
          i++)
-        add_agent(c, has_builder ? BUILDER_NAME : scenario->aggregators.names[i],
+        add_agent(c, has_builder ? GP_BUILDER_NAME : scenario->aggregators.names[i],
                   GP__ROLE__ROLE_AGGREGATOR);
 
     c->first_socket = c->cast->count;
@@ -130,7 +116,7 @@ static void add_agents(casting *c)
         c->sockets[i] =
             gp_arena_copy(&c->cast->memory, scenario->sockets[i], 1, sizeof(Gp__Socket));
         if (has_builder)
-            c->sockets[i]->aggregator = (char *)BUILDER_NAME;
+            c->sockets[i]->aggregator = GP_BUILDER_NAME;
         add_agent(c, c->sockets[i]->name, GP__ROLE__ROLE_SOCKET);
     }
 }

@@ -203,3 +203,8 @@ def test_random_faults_keep_the_promises(run, tmp_path, seed):
     if seed % 10 == 0:
         sql = "SELECT step, sender, receiver, type, round, bytes, outcome FROM messages"
         assert run(scenario, *settings).rows(sql) == result.rows(sql)
+
+
+def test_an_event_for_an_agent_that_does_not_run_is_pointed_out(run):
+    result = run("ieee37-branch", "control.regulate=none", events({**AT_THE_PEAK, "kill": "dso"}))
+    assert "an event names dso" in result.stderr and result.summary["violation_steps"] == 25

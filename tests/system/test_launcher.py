@@ -111,3 +111,9 @@ def test_too_few_descriptors_say_what_to_raise(tmp_path):
 
     done = gridparley("run", "ieee37-branch", cwd=tmp_path, status=2, preexec_fn=limit_files)
     assert "ulimit -Hn" in done.stderr and list(tmp_path.iterdir()) == []
+
+
+def test_a_paced_run_follows_the_wall_clock(tmp_path, run):
+    result = run(write_small_case(tmp_path), "time.pace=1800", processes=True)
+    ticks = result.rows("SELECT wall_s FROM messages WHERE type = 'tick' AND receiver = 'dso'")
+    assert len(ticks) == 12 and result.summary["wall_s"] >= 3600 / 1800
