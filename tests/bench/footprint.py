@@ -39,7 +39,8 @@ def socket_pss_kb(folder, pack):
 
 def memory(folder):
     print(
-        f"PSS of a socket process {socket_pss_kb(folder, 1):.0f} KB; of a socket packed with 415 others {socket_pss_kb(folder, 416):.0f} KB"
+        f"PSS of a socket process {socket_pss_kb(folder, 1):.0f} KB;"
+        f" of a socket packed with 415 others {socket_pss_kb(folder, 416):.0f} KB"
     )
 
 
@@ -86,8 +87,10 @@ def day(folder):
         )
         kernel = 100 * sum(system for _, system in cpu_s.values()) / totals.total()
         print(
-            f"{regulator}: {summary['wall_s']:.0f} s, {summary['messages'] + summary['plant_messages']} messages,"
-            f" {run.database.stat().st_size / 1e6:.0f} MB; CPU {totals.total():.0f} s, {kernel:.0f} % in the kernel: {shares}"
+            f"{regulator}: {summary['wall_s']:.0f} s,"
+            f" {summary['messages'] + summary['plant_messages']} messages,"
+            f" {run.database.stat().st_size / 1e6:.0f} MB;"
+            f" CPU {totals.total():.0f} s, {kernel:.0f} % in the kernel: {shares}"
         )
         run.database.unlink()
 

@@ -31,7 +31,7 @@ def ours(folder, count, steps):
 def helics(programs, broker, count, steps):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = 10000 + probe.getsockname()[1] % 10000
-    # zmq_ss, with one socket for each core, is the ZeroMQ core that HELICS advises for many federates.
+    # zmq_ss is the ZeroMQ core that HELICS has for many federates: it needs no port for each.
     where = f"--coretype={'zmq_ss' if count > 100 else 'zmq'} --timeout=600s --networktimeout=600s"
     started = [
         subprocess.Popen(

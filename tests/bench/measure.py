@@ -16,7 +16,8 @@ REPEATS = int(os.environ.get("REPEATS", "3"))
 
 
 def spread(values, digits=1):
-    return f"{statistics.median(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
+    median, least, most = (f"{pick(values):.{digits}f}" for pick in (statistics.median, min, max))
+    return f"{median} ({least} to {most})"
 
 
 def timed_run(folder, scenario, *settings, options=("--in-process",)):
@@ -43,7 +44,7 @@ def write_table(path, header, rows):
 
 
 def write_car_park(folder, sessions, extra=""):
-    """Sessions (id, arrival, departure, energy_kwh, max_kw, socket) on one bus of a stiff feeder."""
+    """Sessions (id, arrival, departure, energy_kwh, max_kw, socket) on one stiff bus."""
     write_table(folder / "lines.csv", "from,to,r_ohm,x_ohm", [("s", "park", 1e-6, 0)])
     write_table(
         folder / "sessions.csv",

@@ -73,7 +73,8 @@ def main(folder):
             found.append(their_s / summary["seconds"])
     print(f"{len(sessions)} sessions asking for {summary['energy_requested_kwh']:.0f} kWh")
     print(
-        f"ACN-Sim delivers {their_kwh:.0f} kWh in {their_s:.1f} s; gridparley {summary['energy_delivered_kwh']:.0f} kWh"
+        f"ACN-Sim delivers {their_kwh:.0f} kWh in {their_s:.1f} s;"
+        f" gridparley {summary['energy_delivered_kwh']:.0f} kWh"
     )
     for log, found in ratios.items():
         print(f"log: {log:6}  {spread(found)} times as fast")

@@ -32,11 +32,13 @@ def main(folder, chosen):
             [measure(folder, sockets, scheme) for sockets in (1000, 10000)] for _ in range(REPEATS)
         ]
         print(
-            f"{scheme:6}   1,000 sockets {describe(pairs[-1][0])}\n        10,000 sockets {describe(pairs[-1][1])}"
+            f"{scheme:6}   1,000 sockets {describe(pairs[-1][0])}\n"
+            f"        10,000 sockets {describe(pairs[-1][1])}"
         )
         for key in ("seconds", "rss_mb"):
             print(
-                f"        growth of {key:8} {spread([large[key] / small[key] for small, large in pairs])}",
+                f"        growth of {key:8}",
+                spread([large[key] / small[key] for small, large in pairs]),
                 flush=True,
             )
     if "packed" in chosen:

@@ -7,7 +7,7 @@
 
 static const char ONE_OF_EACH[] =
     "SELECT receiver, sender, (SELECT count(*) FROM message_log WHERE wall_s < m.wall_s), payload"
-    " FROM message_log m GROUP BY type, sender, step, min(round, 2)";
+    " FROM message_log m GROUP BY type, min(step, 1), min(round, 2)";
 
 static void save(const char *folder, size_t scheme, int number, const void *bytes, size_t length)
 {

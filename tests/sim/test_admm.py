@@ -136,7 +136,8 @@ def write_two_laterals(folder, sessions, far_load_kw):
     (folder / "loads.csv").write_text(f"bus,p_kw,q_kvar\nfar,{far_load_kw},0\n")
     (folder / "sessions.csv").write_text("id,bus,arrival,departure,energy_kwh,max_kw\n" + sessions)
     (folder / "scenario.yaml").write_text(
-        "version: 1\nfeeder: {lines: lines.csv, loads: loads.csv, nominal_kv: 0.4, source: {bus: s}}\n"
+        "version: 1\n"
+        "feeder: {lines: lines.csv, loads: loads.csv, nominal_kv: 0.4, source: {bus: s}}\n"
         "time: {duration: 1h, step: 5min}\nsessions: sessions.csv\ncontrol: {regulate: admm}\n"
     )
     return folder / "scenario.yaml"

@@ -16,7 +16,7 @@ class Cluster:
             "deploy", scenario, "--to", "systemd", "--out", self.out, *options, *overrides(settings)
         )
         self.bundles = {path.name: path for path in self.out.glob("*/bundles/*")}
-        # A loopback address of this process's own keeps tests that run together off each other's ports.
+        # A loopback address for each process keeps parallel tests off each other's ports.
         self.address = "127.{}.{}.{}".format(*(os.getpid() + 0x10000).to_bytes(3, "big"))
         for path in self.out.glob("**/addresses"):
             path.write_text(path.read_text().replace("127.0.0.1", self.address))

@@ -61,7 +61,7 @@ def base_image():
             release = sh("sh", "-c", ". /etc/os-release && echo $VERSION_CODENAME").strip()
             with tempfile.TemporaryDirectory(dir=WORKSHOP) as root:
                 sh("debootstrap", "--variant=minbase", release, root)
-                script = 'tar -C "$1" --exclude="./var/cache/apt/archives/*.deb" -c . | docker import - "$2"'
+                script = 'tar -C "$1" --exclude="*.deb" -c . | docker import - "$2"'
                 sh("sh", "-c", script, "sh", root, BASE_IMAGE)
     return BASE_IMAGE
 

@@ -186,7 +186,12 @@ def test_make_install_outlives_its_checkout(tmp_path):
         in (prefix / "lib/systemd/system/gridparley@.service").read_text()
     )
     assert "gridparley deploy" in (prefix / "share/man/man1/gridparley.1").read_text()
-    complete = '. "$1/share/bash-completion/completions/gridparley"; COMP_WORDS=(gridparley run ieee37-b); COMP_CWORD=2; _gridparley "$1/bin/gridparley"; echo "${COMPREPLY[@]}"'
+    complete = """
+        . "$1/share/bash-completion/completions/gridparley"
+        COMP_WORDS=(gridparley run ieee37-b) COMP_CWORD=2
+        _gridparley "$1/bin/gridparley"
+        echo "${COMPREPLY[@]}"
+    """
     assert sh("bash", "-c", complete, "bash", prefix, cwd=tmp_path / "out").split() == [
         "ieee37-branch"
     ]
@@ -195,7 +200,8 @@ def test_make_install_outlives_its_checkout(tmp_path):
 UNDER_SYSTEMD = """
 sh /payload/localhost/install.sh
 for unit in dso plant recorder; do
-    systemd-analyze verify --man=no gridparley@$unit.service >>/result/verify 2>&1 || echo failed >>/result/verify
+    systemd-analyze verify --man=no gridparley@$unit.service >>/result/verify 2>&1 ||
+        echo failed >>/result/verify
     systemd-analyze security gridparley@$unit.service | tail -n 1 >>/result/security
 done
 systemctl start gridparley.target
@@ -246,7 +252,8 @@ def test_the_units_are_hardened_and_restart_a_killed_agent(tmp_path):
     restarted_s = log.value("SELECT time_s FROM events WHERE agent = 'mg-a' AND kind = 'restart'")
     assert (
         log.value(
-            "SELECT count(*) FROM messages WHERE sender = 'mg-a' AND type = 'counter' AND time_s > ?",
+            "SELECT count(*) FROM messages WHERE sender = 'mg-a'"
+            " AND type = 'counter' AND time_s > ?",
             restarted_s,
         )
         > 0
@@ -291,7 +298,8 @@ def test_three_hosts_over_a_slow_lossy_network(tmp_path, run):
         assert min(rtt_ms) >= 2 * DELAY_MS
         assert kind != "counter" or statistics.median(rtt_ms) < 20 * DELAY_MS
     logged = log.rows(
-        "SELECT bytes FROM messages WHERE 'plant' NOT IN (sender, receiver) AND outcome != 'lost' ORDER BY 1"
+        "SELECT bytes FROM messages WHERE 'plant' NOT IN (sender, receiver)"
+        " AND outcome != 'lost' ORDER BY 1"
     )
     assert network.message_sizes(ports=range(7602, 7609)) == [size for (size,) in logged]
 
@@ -328,5 +336,8 @@ def test_spokes_find_a_hub_that_comes_back_at_another_address(tmp_path):
         cluster.wait_for_event("dso", "missing")
         move_dso("127.254." + cluster.address.split(".", 2)[2])
         cluster.wait_for_event("dso", "restart")
-        since = "SELECT count(DISTINCT microgrid) FROM curtailments WHERE step > (SELECT time_s / 10 FROM events WHERE kind = 'restart')"
+        since = (
+            "SELECT count(DISTINCT microgrid) FROM curtailments"
+            " WHERE step > (SELECT time_s / 10 FROM events WHERE kind = 'restart')"
+        )
         wait_until(lambda: cluster.log.value(since) == 2, "both microgrids to be granted again")
