@@ -16,6 +16,7 @@ bool gp_record_open(gp_record *record, const char *path, gp_error *error)
         gp_record_close(record);
         return gp_fail(error, (gp_place){ path, 0 }, "it is damaged: its scenario cannot be read");
     }
+    record->scenario = scenario;
     record->clock = scenario->clock;
     record->settings = scenario->settings;
     record->summary = gp_summary(record->database);

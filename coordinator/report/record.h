@@ -4,10 +4,12 @@
 
 #include "common/store/summary.h"
 #include "coordinator/report/page.h"
+#include "proto/bundle.pb-c.h"
 
 typedef struct {
     const char *path; /* borrowed */
     sqlite3 *database;
+    const Gp__Brief *scenario;
     const Gp__Clock *clock;
     const Gp__Settings *settings;
     json_t *summary;

@@ -15,6 +15,7 @@ typedef struct {
 } link_total;
 
 typedef struct {
+    const char *name;
     link_total *links; /* those of which it is the spoke, so there are few */
     size_t link_count;
     bool is_socket, is_dso;
@@ -26,7 +27,6 @@ typedef struct {
 } histogram;
 
 typedef struct {
-    const char **names;
     agent_links *agents;
     size_t agent_count;
     histogram trips[2]; /* on the dso's links, and on the sockets' */
@@ -79,27 +79,22 @@ static void add_message(traffic *all, size_t sender, size_t receiver, double byt
         add_trip(&all->trips[agent->is_socket], rtt_ms);
 }
 
+static void read_agents(gp_record *record, traffic *all)
+{
+    sqlite3_stmt *query =
+        gp_sql_query(record->database, "SELECT name, role FROM agents ORDER BY number", "");
+
+    while (gp_sql_next(query))
+        *GP_APPEND(all->agents, all->agent_count) =
+            (agent_links){ .name = gp_arena_strdup(&record->memory, gp_sql_text(query, 0)),
+                           .is_socket = !strcmp(gp_sql_text(query, 1), "socket"),
+                           .is_dso = !strcmp(gp_sql_text(query, 1), "dso") };
+    sqlite3_finalize(query);
+}
+
 /* One pass over what may be millions of rows. */
 static void read_traffic(gp_record *record, traffic *all)
 {
-    size_t role_count;
-    const char **roles =
-        gp_record_texts(record, "SELECT role FROM agents ORDER BY number", &role_count);
-    const gp_trace numbers =
-        gp_record_trace(record, NULL, "SELECT number, 0 FROM agents ORDER BY number");
-    size_t name_count;
-    const char **names =
-        gp_record_texts(record, "SELECT name FROM agents ORDER BY number", &name_count);
-
-    for (size_t i = 0; i < name_count && i < role_count && i < numbers.count; i++) {
-        if (numbers.samples[i].x != (double)i)
-            break;
-        *GP_APPEND(all->agents, all->agent_count) =
-            (agent_links){ .is_socket = !strcmp(roles[i], "socket"),
-                           .is_dso = !strcmp(roles[i], "dso") };
-    }
-    all->names = names;
-
     sqlite3_stmt *query =
         gp_sql_query(record->database,
                      "SELECT sender, receiver, bytes, rtt_ms FROM message_log WHERE type IN"
@@ -132,8 +127,8 @@ static void plot_links(gp_page *page, gp_record *record, const traffic *all)
         for (size_t k = 0; k < all->agents[i].link_count; k++) {
             const link_total *link = &all->agents[i].links[k];
             *GP_APPEND(bars, count) =
-                (gp_bar){ gp_arena_format(&record->memory, "%s – %s", all->names[link->hub],
-                                          all->names[link->spoke]),
+                (gp_bar){ gp_arena_format(&record->memory, "%s – %s", all->agents[link->hub].name,
+                                          all->agents[link->spoke].name),
                           link->messages, link->bytes };
         }
     }
@@ -172,6 +167,7 @@ void gp_report_traffic(gp_page *page, gp_record *record)
     traffic all = { 0 };
 
     plot_types(page, record);
+    read_agents(record, &all);
     read_traffic(record, &all);
     plot_links(page, record, &all);
 

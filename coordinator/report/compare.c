@@ -1,0 +1,208 @@
+#include "coordinator/report/compare.h"
+
+#include "common/base/names.h"
+#include "common/base/protobuf.h"
+#include "common/scenario/clock.h"
+#include "common/scenario/settings.h"
+#include "coordinator/report/fingerprint.h"
+#include "coordinator/report/metrics.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Files' names without folder and extension, unless two would then be the same. */
+static const char **label_runs(gp_record *records, size_t count)
+{
+    const char **labels = GP_NEW(const char *, count);
+    gp_names distinct = { 0 };
+
+    for (size_t i = 0; i < count; i++) {
+        const char *slash = strrchr(records[i].path, '/');
+        char *name = gp_arena_strdup(&records[i].memory, slash ? slash + 1 : records[i].path);
+        char *dot = strrchr(name, '.');
+        if (dot && dot > name && strcmp(dot, ".db") == 0)
+            *dot = '\0';
+        labels[i] = name;
+        gp_names_add(&distinct, name);
+    }
+    for (size_t i = 0; distinct.count < count && i < count; i++)
+        labels[i] = records[i].path;
+    gp_names_free(&distinct);
+    return labels;
+}
+
+static void add_row(gp_cells *table, const char *name, const char *const *values)
+{
+    gp_cells_add(table, name);
+    for (size_t i = 0; i + 1 < table->columns; i++)
+        gp_cells_add(table, values[i]);
+}
+
+static void add_if_different(gp_cells *table, const char *name, const char *const *values)
+{
+    for (size_t i = 1; i + 1 < table->columns; i++) {
+        if (strcmp(values[i], values[0]) != 0) {
+            add_row(table, name, values);
+            return;
+        }
+    }
+}
+
+static void compare_settings(gp_comparison *all, const char **values)
+{
+    gp_names keys = { 0 };
+
+    for (size_t i = 0; i < all->count; i++)
+        for (size_t k = 0; k < all->records[i].settings->n_entries; k++)
+            gp_names_add(&keys, all->records[i].settings->entries[k]->key);
+    for (size_t k = 0; k < keys.count; k++) {
+        for (size_t i = 0; i < all->count; i++) {
+            const Gp__Setting *setting = gp_setting_find(all->records[i].settings, keys.names[k]);
+            values[i] = setting ? setting->text : "-";
+        }
+        add_if_different(&all->differences, keys.names[k], values);
+    }
+    gp_names_free(&keys);
+}
+
+enum { FEEDER, DEVICES, PRICES, EVENTS, INPUT_COUNT };
+
+static const char *describe_input(gp_record *record, int input)
+{
+    const Gp__Brief *scenario = record->scenario;
+    gp_buffer bytes = { 0 };
+
+    if (input == FEEDER)
+        gp_buffer_add(&bytes, scenario->feeder.data, scenario->feeder.len);
+    if (input == PRICES && scenario->prices_eur_per_mwh)
+        gp_pack(&scenario->prices_eur_per_mwh->base, &bytes);
+    for (size_t i = 0; input == EVENTS && i < scenario->n_events; i++)
+        gp_pack(&scenario->events[i]->base, &bytes);
+    for (size_t i = 0; input == DEVICES && i < scenario->n_devices; i++) {
+        const Gp__Socket *socket = scenario->sockets[scenario->devices[i]->socket];
+        gp_pack(&scenario->devices[i]->base, &bytes);
+        gp_pack(&scenario->points[socket->point]->base, &bytes);
+    }
+    const char *shown =
+        bytes.length ? gp_arena_format(&record->memory, "#%.6s", gp_fingerprint(&bytes).text) : "-";
+    gp_buffer_free(&bytes);
+    return shown;
+}
+
+/* A file can change under the same name, so contents are compared too. */
+static void compare_inputs(gp_comparison *all, const char **values)
+{
+    static const char *const names[INPUT_COUNT] = { "feeder and base load", "devices", "prices",
+                                                    "events" };
+
+    for (int input = 0; input < INPUT_COUNT; input++) {
+        for (size_t i = 0; i < all->count; i++)
+            values[i] = describe_input(&all->records[i], input);
+        add_if_different(&all->differences, names[input], values);
+    }
+}
+
+static void compare_figures(gp_comparison *all, const char **values)
+{
+    for (size_t i = 0; i < all->count; i++)
+        values[i] = gp_summary_text(all->records[i].summary, "status");
+    add_row(&all->figures, "Status", values);
+    for (const gp_metric *metric = gp_metrics; metric->key; metric++) {
+        bool applies = false;
+        for (size_t i = 0; i < all->count; i++) {
+            const double value = gp_summary_number(all->records[i].summary, metric->key);
+            values[i] = gp_arena_strdup(&all->figures.text, gp_metric_text(metric, value).text);
+            applies |= !isnan(value);
+        }
+        if (applies)
+            add_row(&all->figures, metric->label, values);
+    }
+}
+
+gp_comparison gp_compare(gp_record *records, size_t count)
+{
+    gp_comparison all = { .records = records,
+                          .count = count,
+                          .labels = label_runs(records, count),
+                          .differences.columns = count + 1,
+                          .figures.columns = count + 1 };
+    const char **values = GP_NEW(const char *, count);
+
+    add_row(&all.differences, "What differs", all.labels);
+    compare_settings(&all, values);
+    compare_inputs(&all, values);
+    add_row(&all.figures, "Result", all.labels);
+    compare_figures(&all, values);
+    free(values);
+    return all;
+}
+
+void gp_comparison_free(gp_comparison *comparison)
+{
+    free(comparison->labels);
+    gp_cells_free(&comparison->differences);
+    gp_cells_free(&comparison->figures);
+}
+
+/* NAN unless all runs agree on it. */
+static double common_setting(const gp_comparison *all, const char *key)
+{
+    const double first = gp_setting_number(all->records[0].settings, key);
+
+    for (size_t i = 1; i < all->count; i++)
+        if (gp_setting_number(all->records[i].settings, key) != first)
+            return NAN;
+    return first;
+}
+
+static bool start_alike(const gp_comparison *all)
+{
+    for (size_t i = 1; i < all->count; i++)
+        if (gp_clock_since_midnight_s(all->records[i].clock, 0) !=
+            gp_clock_since_midnight_s(all->records[0].clock, 0))
+            return false;
+    return true;
+}
+
+/* `column` is one of the view `steps`, or NULL for the charging power. */
+static gp_drawing overlay(const gp_comparison *all, const char *column, gp_axis y,
+                          gp_named_value limit)
+{
+    gp_trace *traces = GP_NEW(gp_trace, all->count);
+    gp_lines lines = { .x = { "Time", "time_s", .clock = all->records[0].clock },
+                       .y = y,
+                       .traces = traces,
+                       .trace_count = all->count,
+                       .limits = { limit } };
+
+    if (!start_alike(all))
+        lines.x = (gp_axis){ .label = "Time since each run's start (s)", .column = "time_s" };
+    for (size_t i = 0; i < all->count; i++)
+        traces[i] = column ? gp_record_steps(&all->records[i], all->labels[i], column)
+                           : gp_record_charging(&all->records[i], all->labels[i]);
+    const gp_drawing drawing = gp_draw_lines(&lines);
+    free(traces);
+    return drawing;
+}
+
+gp_page *gp_comparison_page(const gp_comparison *all)
+{
+    const gp_named_value lower = { "lower limit", common_setting(all, "limits.v_min_pu") };
+    const gp_named_value capacity = { "capacity",
+                                      common_setting(all, "feeder.source.capacity_kva") };
+    gp_page *page = gp_page_new("Comparison of runs");
+
+    gp_page_table(page, &all->differences);
+    gp_page_table(page, &all->figures);
+    gp_page_plot(page, "voltage", "Lowest voltage", NULL,
+                 overlay(all, "v_min_pu",
+                         (gp_axis){ .label = "Voltage (pu)", .column = "v_min_pu" }, lower));
+    gp_page_plot(
+        page, "source", "Load at the source", NULL,
+        overlay(all, "source_kva", (gp_axis){ "Power (kVA)", "kva", .from_zero = true }, capacity));
+    gp_page_plot(page, "charging", "Power of all flexible loads", NULL,
+                 overlay(all, NULL, (gp_axis){ "Power (kW)", "kw", .from_zero = true },
+                         (gp_named_value){ 0 }));
+    return page;
+}

@@ -1,0 +1,21 @@
+/* Several runs side by side. */
+#ifndef GP_REPORT_COMPARE_H
+#define GP_REPORT_COMPARE_H
+
+#include "coordinator/report/record.h"
+
+/* Both tables have a column for each run. */
+typedef struct {
+    gp_record *records; /* borrowed */
+    size_t count;
+    const char **labels;
+    gp_cells differences; /* the settings and inputs that are not the same in all */
+    gp_cells figures;
+} gp_comparison;
+
+gp_comparison gp_compare(gp_record *records, size_t count);
+void gp_comparison_free(gp_comparison *comparison);
+/* The runs overlaid. The caller frees. */
+gp_page *gp_comparison_page(const gp_comparison *comparison);
+
+#endif

@@ -1,0 +1,41 @@
+#include "coordinator/report/metrics.h"
+
+#include <math.h>
+#include <stdio.h>
+
+const gp_metric gp_metrics[] = {
+    { "v_min_pu", "Lowest voltage (pu)", 4 },
+    { "v_max_pu", "Highest voltage (pu)", 4 },
+    { "violation_steps", "Steps outside the limits", 0 },
+    { "violation_s", "Time outside the limits (s)", 0 },
+    { "peak_kva", "Source peak (kVA)", 1 },
+    { "overload_pct", "Overload (%)", 2 },
+    { "peak_to_average", "Peak to average", 3 },
+    { "line_loading_pct", "Fullest line (%)", 1 },
+    { "frequency_nadir_hz", "Frequency nadir (Hz)", 3 },
+    { "energy_requested_kwh", "Energy requested (kWh)", 1 },
+    { "energy_delivered_kwh", "Energy delivered (kWh)", 1 },
+    { "average_power_kw", "Average power (kW)", 2 },
+    { "fairness", "Fairness (Jain's index)", 3 },
+    { "cost_eur", "Cost (EUR)", 2 },
+    { "j", "J", -1 },
+    { "rounds_max", "Rounds at most", 0 },
+    { "rounds_total", "Rounds in all", 0 },
+    { "agreement_ms_median", "Median time to agree (ms)", 1 },
+    { "messages", "Control messages", 0 },
+    { "bytes", "Control bytes", 0 },
+    { "retries", "Retries", 0 },
+    { "lost", "Lost messages", 0 },
+    { 0 },
+};
+
+gp_short_text gp_metric_text(const gp_metric *metric, double value)
+{
+    gp_short_text shown = { "-" };
+
+    if (!isnan(value) && metric->decimals < 0)
+        snprintf(shown.text, sizeof shown.text, "%.4g", value);
+    else if (!isnan(value))
+        snprintf(shown.text, sizeof shown.text, "%.*f", metric->decimals, value);
+    return shown;
+}

@@ -1,0 +1,56 @@
+/* A sweep: one run for each combination of the varied settings, and each seed. Runs are numbered
+ * so that the seed changes fastest, and the first varied setting slowest. */
+#ifndef GP_SWEEP_SWEEP_H
+#define GP_SWEEP_SWEEP_H
+
+#include "common/base/error.h"
+
+enum { GP_MOST_SWEEP_RUNS = 100000 };
+
+typedef struct {
+    const char *key, **values;
+    size_t count;
+} gp_variation;
+
+/* Texts are borrowed, but for those in `memory`. */
+typedef struct {
+    const char *scenario_path, *directory;
+    const char **fixed; /* KEY=VALUE, for every run */
+    size_t fixed_count;
+    gp_variation *varied;
+    size_t varied_count;
+    size_t seeds; /* 1 to this; 0 leaves the scenario's own */
+    bool as_processes;
+    gp_arena memory;
+} gp_sweep;
+
+/* Adds KEY=A,B,C. Commas inside braces, brackets or quotes belong to a value. */
+bool gp_sweep_vary(gp_sweep *sweep, const char *text, gp_error *error);
+void gp_sweep_free(gp_sweep *sweep);
+
+size_t gp_sweep_seed_count(const gp_sweep *sweep);
+size_t gp_sweep_run_count(const gp_sweep *sweep);
+const char *gp_sweep_value(const gp_sweep *sweep, size_t run, size_t variation);
+/* A run's KEY=VALUE words, in the arena. */
+const char **gp_sweep_overrides(const gp_sweep *sweep, size_t run, gp_arena *arena, size_t *count);
+/* The path of a run's file with this ending. The caller frees. */
+char *gp_sweep_file(const gp_sweep *sweep, size_t run, const char *ending);
+
+/* Loads every run's scenario, and reports the faults of the first that has errors. Then takes the
+ * folder, which must be free or hold this same sweep, and returns a descriptor that keeps other
+ * sweeps out until it is closed; -1 on failure. */
+int gp_sweep_prepare(const gp_sweep *sweep, gp_faults *faults);
+
+typedef struct {
+    size_t kept, done, failed; /* `kept` were complete already; `done` counts all that are over */
+} gp_sweep_tally;
+
+/* Performs the runs that are not complete yet, `jobs` at a time, until a signal asks it to stop. */
+bool gp_sweep_perform(const gp_sweep *sweep, size_t jobs,
+                      void (*progress)(void *context, gp_sweep_tally tally), void *context,
+                      gp_sweep_tally *tally, gp_error *error);
+
+/* Writes results.csv and report.html into the folder. */
+bool gp_sweep_conclude(const gp_sweep *sweep, gp_error *error);
+
+#endif
