@@ -12,6 +12,6 @@ struct gp_hub {
 };
 
 /* The calling part has finished the phase. */
-void gp_hub_done(gp_hub *hub);
+void gp_hub_done(gp_hub *shared);
 
 #endif

@@ -250,7 +250,8 @@ static void accept_message(gp_post *post, int peer, const Gp__Envelope *envelope
         join(post, peer);
     if (!is_links_own) {
         const Gp__Outcome outcome = hand_over(post, peer, envelope);
-        link->noise += outcome != GP__OUTCOME__OUTCOME_OK;
+        /* A busy link has its share of repeats, so each useful message excuses some. */
+        link->noise = outcome == GP__OUTCOME__OUTCOME_OK ? link->noise / 2 : link->noise + 1;
         if (row >= 0)
             gp_journal_set_outcome(post->setup.journal, (size_t)row, outcome);
     }

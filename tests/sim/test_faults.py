@@ -10,6 +10,7 @@ import random
 import pytest
 from pytest import approx
 from random_case import clock, random_case
+from small_case import write_small_case
 
 MICROGRIDS = [f"mg-{bus}" for bus in (702, 730, 708, 734, 738, 741)]
 A_THIRD = [f"ev{bus}-{n:02}" for bus in (702, 730, 708, 734, 738, 741) for n in range(1, 21)][::3]
@@ -208,3 +209,9 @@ def test_random_faults_keep_the_promises(run, tmp_path, seed):
 def test_an_event_for_an_agent_that_does_not_run_is_pointed_out(run):
     result = run("ieee37-branch", "control.regulate=none", events({**AT_THE_PEAK, "kill": "dso"}))
     assert "an event names dso" in result.stderr and result.summary["violation_steps"] == 25
+
+
+def test_repeats_on_a_busy_link_are_not_taken_for_a_flood(run, tmp_path):
+    scenario, settings = write_small_case(tmp_path), ["time.duration=20h", "time.step=1min"]
+    result = run(scenario, *settings, "network.duplicate=1")
+    assert result.summary["warnings"] == [] and result.power() == run(scenario, *settings).power()
