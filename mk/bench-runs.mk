@@ -3,6 +3,7 @@
 # make bench-scale       from 1,000 to 100,000 sockets
 # make bench-footprint   memory per socket, the cost of logging, a day as processes
 # make bench-network     rounds and time to agreement over slow and lossy links
+# make bench-local       the local regulators, over seeds and under stress
 
 # These peers want an older NumPy than the others.
 RUN_PEERS := build/run-peers
@@ -17,7 +18,7 @@ $(BUILD)/tests/bench/federate: $(BUILD)/objects/tests/bench/federate.o $(RUN_PEE
 	helics=$$(echo $(abspath $(RUN_PEERS))/lib/*/site-packages/helics/install/lib64) && \
 	    $(CC) $< -L"$$helics" -Wl,-rpath,"$$helics" -lhelics -o $@
 
-OWN_BENCHMARKS := bench-scale bench-footprint bench-network
+OWN_BENCHMARKS := bench-scale bench-footprint bench-network bench-local
 .PHONY: bench-lockstep bench-month $(OWN_BENCHMARKS)
 bench: bench-lockstep bench-month $(OWN_BENCHMARKS)
 

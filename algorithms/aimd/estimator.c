@@ -15,7 +15,7 @@
 /* Raise FORMAT with any change to the layout below, to the inputs or to how models are trained. */
 enum { FORMAT = 1, DIGEST_BYTES = 16, INPUTS = GP_NETWORK_INPUTS };
 static const double RIDGE = 1e-6; /* keeps inputs that are constant or alike from being singular */
-static const double PHASE_DEG = 120;
+static const double PHASE_DEG = 120, SOURCE_SPREAD_PU = 0.02;
 
 typedef struct {
     double mean, deviation;
@@ -50,7 +50,7 @@ gp_history_needs gp_estimator_needs(gp_estimator_kind kind)
         .substation = true,
         .ramps_up = true,
         /* Having seen the source wander, the fit leans on the angle as far as the feeder allows. */
-        .source_spread_pu = kind == GP_FROM_PHASOR ? 0.01 : 0,
+        .source_spread_pu = kind == GP_FROM_PHASOR ? SOURCE_SPREAD_PU : 0,
     };
 }
 

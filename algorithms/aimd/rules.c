@@ -1,10 +1,18 @@
 #include "algorithms/aimd/rules.h"
 
 #include "common/base/numbers.h"
-#include <math.h>
-#include <stdlib.h>
 
 static const double AMPERE = 1.0 / 30, DECREASE = 0.5;
+
+/* Early AIMD's chance to halve rises as a square, from 0 to 1 over each of these. It is 1 in 8 at
+ * the capacity, which is what holds cars at about half their rating. */
+static const double FIRST_LOADING = 0.915, LAST_LOADING = 1.15, EARLY_BAND_PU = 0.01;
+
+/* The droop has all its room this far from either limit, and closes this much of the gap to its
+ * target in each decision. */
+static const double DROOP_BAND = 0.25, DROOP_BAND_PU = 0.02, DROOP_GAIN = 0.2;
+static const double PAUSE_CHANCE = 0.05,
+                    RESUME_CHANCE = 0.5; /* a minute, the latter at full room */
 
 gp_strain gp_strain_new(const Gp__Settings *settings)
 {
@@ -45,8 +53,8 @@ double gp_plain_aimd(gp_throttle *throttle, gp_strain strain)
 
 double gp_early_aimd(gp_throttle *throttle, gp_strain strain)
 {
-    const double by_loading = (strain.loading - 0.95) / 0.1;
-    const double by_voltage = 1 - (strain.vm_pu - strain.v_min_pu) / 0.01;
+    const double by_loading = (strain.loading - FIRST_LOADING) / (LAST_LOADING - FIRST_LOADING);
+    const double by_voltage = 1 - (strain.vm_pu - strain.v_min_pu) / EARLY_BAND_PU;
     const double nearness = gp_clip(gp_max(by_loading, by_voltage), 0, 1);
 
     return aimd(throttle, strain, gp_throttle_chance(throttle, nearness * nearness));
@@ -54,19 +62,21 @@ double gp_early_aimd(gp_throttle *throttle, gp_strain strain)
 
 double gp_droop_rule(gp_throttle *throttle, gp_strain strain)
 {
-    const double by_loading = (1 - strain.loading) / 0.3;
-    const double by_voltage = (strain.vm_pu - strain.v_min_pu) / 0.02;
-    const double room = gp_min(1, gp_min(by_loading, by_voltage));
-    const double floor_level = gp_throttle_floor(throttle);
+    const double by_loading = (1 - strain.loading) / DROOP_BAND;
+    const double by_voltage = (strain.vm_pu - strain.v_min_pu) / DROOP_BAND_PU;
+    const double room = gp_min(1, gp_min(by_loading, by_voltage)); /* negative beyond a limit */
+    const double least = gp_throttle_floor(throttle);
     const double level = room > 0 ? throttle->level : level_in_use(throttle);
     const double minutes = gp_throttle_period_s(throttle) / 60;
 
     if (throttle->is_new)
-        return room > 0 ? gp_max(floor_level, AMPERE) : 0;
-    if (level < floor_level)
-        return gp_throttle_chance(throttle, room * minutes * 0.5) ? floor_level : 0;
-    if (room <= 0 && level < floor_level + AMPERE && gp_throttle_chance(throttle, 0.05 - room))
+        return room > 0 ? gp_max(least, AMPERE) : 0;
+    /* A car cannot go below its floor, so cars take turns: they pause and resume at random. */
+    if (level < least)
+        return gp_throttle_chance(throttle, RESUME_CHANCE * room * minutes) ? least : 0;
+    if (room <= 0 && level < least + AMPERE && gp_throttle_chance(throttle, PAUSE_CHANCE - room))
         return 0;
-    const double target = floor_level + (1 - floor_level) * gp_max(room, 0);
-    return level + gp_min(0.2 * (target - level), increase(throttle, strain));
+
+    const double target = least + (1 - least) * gp_max(room, 0);
+    return level + gp_min(DROOP_GAIN * (target - level), increase(throttle, strain));
 }

@@ -3,23 +3,25 @@
  *
  * As printed, the gain is 1 and V_set is the lowest voltage of the history, so that levels hardly
  * ever fall. By default V_set is the history's mean, which is the voltage that a flat load would
- * give, and it sinks for a device that is running out of time. */
+ * give, and a device that is short of time counts the voltage as higher. Each also picks a random
+ * time to be done by, and runs flat out when it must to meet that: if V_set is wrong and all
+ * devices wait, they then do not all start together. */
 #include "algorithms/voltage/voltage.h"
 
 #include "agents/socket/throttle.h"
 #include "common/base/numbers.h"
 
-#include <math.h>
 #include <stdlib.h>
 
+static const double GAIN = 0.2;
 static const double FLAT_PU = 1e-6; /* a history with less range than this tells nothing */
 
 typedef struct {
     gp_throttle throttle;
     bool is_paper, has_history;
     double lowest_pu, mean_pu, highest_pu;
-    double margin; /* the share of its first slack that the device does not use */
-    double reserve_s;
+    double most_early; /* control.voltage.early */
+    double early_s;    /* how long before its departure the device means to be done */
 } part;
 
 static void *create(gp_socket *socket)
@@ -28,6 +30,7 @@ static void *create(gp_socket *socket)
 
     self->throttle = gp_throttle_new(socket, "voltage");
     self->is_paper = gp_setting_is(socket->brief->settings, "control.voltage.variant", "paper");
+    self->most_early = gp_setting_number(socket->brief->settings, "control.voltage.early");
     return self;
 }
 
@@ -44,14 +47,16 @@ static double default_level(part *self, double vm_pu)
     const double now_s = gp_post_step(socket->post) * socket->brief->clock->step_s;
     const double run_s = plugged->needed_kwh / plugged->max_kw * GP_SECONDS_PER_HOUR;
     const double left_s = plugged->departure_s - now_s;
-    const double range_pu = self->highest_pu - self->mean_pu;
+    const double slack_s = gp_max(0, left_s - run_s);
 
     if (throttle->is_new)
-        self->reserve_s = gp_random_uniform(&throttle->random, 0, 0.1) * (left_s - run_s);
-    if (left_s - run_s < gp_throttle_period_s(throttle) + self->reserve_s)
+        self->early_s = gp_random_uniform(&throttle->random, 0, self->most_early) * slack_s;
+    if (slack_s < self->early_s + gp_throttle_period_s(throttle))
         return 1;
-    const double urgency = 0.5 * pow(run_s / left_s, 1) - 0;
-    return throttle->level + 0.2 * ((vm_pu - self->mean_pu) / range_pu + urgency);
+
+    const double surplus = (vm_pu - self->mean_pu) / (self->highest_pu - self->mean_pu);
+    const double urgency = run_s / left_s;
+    return throttle->level + GAIN * (surplus + urgency * urgency);
 }
 
 static void read_meter(void *context, const Gp__Reading *reading)
@@ -119,6 +124,7 @@ static void check(const gp_scenario *scenario, gp_faults *faults)
 
 static const gp_setting_spec SETTINGS[] = {
     { "control.voltage.variant", GP_CHOICE, "deadline", 0, 0, "deadline|paper", GP_FOR(SOCKET) },
+    { "control.voltage.early", GP_NUMBER, "1", 0, 1, NULL, GP_FOR(SOCKET) },
     { 0 },
 };
 

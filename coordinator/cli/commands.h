@@ -11,6 +11,7 @@ int gp_command_report(int argc, char **argv);
 int gp_command_compare(int argc, char **argv);
 int gp_command_sweep(int argc, char **argv);
 int gp_command_messages(int argc, char **argv);
+int gp_command_gamma(int argc, char **argv);
 int gp_command_agent(int argc, char **argv);
 int gp_command_deploy(int argc, char **argv);
 int gp_command_key(int argc, char **argv);

@@ -16,6 +16,7 @@ static const struct {
     { "compare", "put runs side by side, and say how they differ", gp_command_compare },
     { "sweep", "run every combination of some settings and seeds", gp_command_sweep },
     { "messages", "print the logged messages of a run, decoded", gp_command_messages },
+    { "gamma", "set the gamma model of voltage against demand beside a run", gp_command_gamma },
     { "deploy", "write bundles, and the files that start them with Docker or systemd",
       gp_command_deploy },
     { "key", "make a party's own key, and print its public half", gp_command_key },

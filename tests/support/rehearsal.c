@@ -9,9 +9,15 @@
 #include <string.h>
 
 static const char *const SCHEMES[] = {
-    "control={regulate: admm}", "control={regulate: admm, admm: {variant: paper, max_rounds: 5}}",
-    "control={plan: llf}",      "control={plan: sph, regulate: admm}",
-    "control={plan: idlmp}",    "control={plan: idlmp, idlmp: {variant: paper, max_rounds: 5}}",
+    "control={regulate: admm}",
+    "control={regulate: admm, admm: {variant: paper, max_rounds: 5}}",
+    "control={plan: llf}",
+    "control={plan: sph, regulate: admm}",
+    "control={plan: idlmp}",
+    "control={plan: idlmp, idlmp: {variant: paper, max_rounds: 5}}",
+    "control={regulate: aimd, training: {days: 2}}",
+    "control={regulate: aimd-ideal, fallback: droop, training: {days: 2}}",
+    "control={plan: llf, regulate: voltage, training: {days: 2}}",
 };
 
 static const char *const FILES[][2] = {
