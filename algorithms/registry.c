@@ -10,6 +10,8 @@
 
 #include <string.h>
 
+enum { SOCKETS_PER_SECOND_OF_DEADLINE = 100 };
+
 static const gp_algorithm *const ALGORITHMS[] = {
     &gp_admm,  &gp_aimd, &gp_aimd_ideal, &gp_droop, &gp_voltage,
     &gp_idlmp, &gp_edf,  &gp_llf,        &gp_sph,
@@ -126,6 +128,19 @@ static void check_control(const gp_scenario *scenario, gp_faults *faults)
             control.layers[layer]->check(scenario, faults);
 }
 
+/* Every socket's messages pass through the one plant, so a large run needs longer for a round, and
+ * would drown in heartbeats at the usual rate. */
+static void scale_deadline(gp_scenario *scenario)
+{
+    Gp__Setting *deadline = (Gp__Setting *)gp_setting_find(scenario->settings, "network.deadline");
+    const size_t scaled_s = scenario->socket_count / SOCKETS_PER_SECOND_OF_DEADLINE;
+
+    if (deadline->given || (double)scaled_s <= deadline->number)
+        return;
+    deadline->number = (double)scaled_s;
+    deadline->text = gp_arena_format(&scenario->memory, "%zus", scaled_s);
+}
+
 /* The table that declares the three keys that choose algorithms. */
 static const gp_setting_spec *declare_layers(gp_arena *arena)
 {
@@ -169,6 +184,7 @@ gp_scenario *gp_load_with_algorithms(const char *path, const char *const *overri
         return NULL;
     }
     gp_arena_adopt(&scenario->memory, &arena); /* the scenario goes on using the declarations */
+    scale_deadline(scenario);
     check_control(scenario, faults);
     if (faults->error_count > 0)
         gp_scenario_free(&scenario);

@@ -26,7 +26,9 @@ gp_wait *gp_wait_new(gp_post *post, void (*over)(void *context), void *context)
     wait->post = post;
     wait->over = over;
     wait->context = context;
-    wait->step_deadline_s = gp_setting_number(post->setup.brief->settings, "network.step_deadline");
+    wait->step_deadline_s =
+        gp_max(gp_setting_number(post->setup.brief->settings, "network.step_deadline"),
+               4 * post->deadline_s);
     *GP_APPEND(post->waits, post->wait_count) = wait;
     return wait;
 }

@@ -64,12 +64,6 @@ static void spool(gp_shipper *shipper, batch *waiting)
     }
 }
 
-void gp_shipper_spool(gp_shipper *shipper)
-{
-    for (batch *waiting = shipper->oldest; waiting; waiting = waiting->next)
-        spool(shipper, waiting);
-}
-
 static void enqueue(gp_shipper *shipper, const batch *added)
 {
     if (!shipper->oldest)
@@ -80,10 +74,13 @@ static void enqueue(gp_shipper *shipper, const batch *added)
     shipper->end = &(*shipper->end)->next;
 }
 
-/* Takes up what an earlier start of this hub left in the spool. */
+/* Takes up what an earlier start of this hub left in the spool, before this one adds to it. */
 static void recover(gp_shipper *shipper)
 {
+    if (shipper->recovered || !gp_post_run(shipper->post))
+        return;
     shipper->recovered = true;
+
     struct dirent **entries = NULL;
     const int count =
         shipper->directory ? scandir(shipper->directory, &entries, NULL, alphasort) : 0;
@@ -101,6 +98,13 @@ static void recover(gp_shipper *shipper)
         free(entries[i]);
     }
     free(entries);
+}
+
+void gp_shipper_spool(gp_shipper *shipper)
+{
+    recover(shipper);
+    for (batch *waiting = shipper->oldest; waiting; waiting = waiting->next)
+        spool(shipper, waiting);
 }
 
 static void forget(gp_shipper *shipper, batch **place)
@@ -194,8 +198,7 @@ static void rewind_window(gp_shipper *shipper)
 
 static void ship(gp_shipper *shipper, bool last)
 {
-    if (!shipper->recovered && gp_post_run(shipper->post))
-        recover(shipper);
+    recover(shipper);
 
     batch sealed = { 0 };
     sealed.label = gp_journal_seal(shipper->journal, last, &sealed.field);

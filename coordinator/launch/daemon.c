@@ -150,7 +150,8 @@ static void keep_house(gp_daemon *daemon)
 {
     reread_keys(daemon);
     gp_wire_tend(daemon->wire);
-    for (size_t i = 0; i < daemon->count; i++)
+    /* A launcher sees for itself when the plant is gone. */
+    for (size_t i = 0; i < daemon->count && !daemon->setup.host.database; i++)
         gp_agent_watch_plant(daemon->tenants[i].agent);
     pulse(daemon);
 }
