@@ -57,6 +57,8 @@ void gp_report_sequence(gp_page *page, gp_record *record)
     const double step = gp_sql_scalar(record->database, STEP);
     gp_sequence sequence = { 0 };
     gp_arrow *arrows = NULL;
+    /* Rows bear the wall clock's time, which says nothing of a run on a virtual clock. */
+    const bool is_timed = gp_summary_number(record->summary, "processes") > 1;
     double first_s = NAN;
 
     if (!isnan(step))
@@ -69,7 +71,8 @@ void gp_report_sequence(gp_page *page, gp_record *record)
         const size_t to = lane_of(&sequence, gp_sql_text(query, 1));
         if (from == sequence.lane_count || to == sequence.lane_count)
             continue;
-        first_s = isnan(first_s) ? gp_sql_number(query, 5) : first_s;
+        if (is_timed && isnan(first_s))
+            first_s = gp_sql_number(query, 5);
         *GP_APPEND(arrows, sequence.arrow_count) =
             (gp_arrow){ .from = from,
                         .to = to,

@@ -110,7 +110,7 @@ void gp_report_findings(gp_page *page, gp_record *record)
     }
     for (size_t i = 0; i < json_array_size(warnings); i++) {
         const json_t *warning = json_array_get(warnings, i);
-        gp_page_finding(page, GP_BAD, "Warning:", "%.0f × %s, first at %s from %s: %s",
+        gp_page_finding(page, GP_BAD, "Warning:", "%.0f × %s, first at %s (%s): %s",
                         gp_summary_number(warning, "count"), gp_summary_text(warning, "kind"),
                         gp_clock_label(record->clock, gp_summary_number(warning, "time_s")).text,
                         gp_summary_text(warning, "agent"), gp_summary_text(warning, "detail"));

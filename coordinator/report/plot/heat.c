@@ -4,7 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { MOST_ROWS = 140, MOST_COLUMNS = 144, MOST_HEIGHT = 420, TALLEST_ROW = 24 };
+enum { MOST_ROWS = 140, MOST_COLUMNS = 144, MOST_HEIGHT = 560, TALLEST_ROW = 24 };
 
 typedef struct {
     double least, most;

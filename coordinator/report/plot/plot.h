@@ -91,7 +91,7 @@ enum { GP_MOST_LANES = 4 };
 typedef struct {
     size_t from, to; /* lanes */
     const char *type, *outcome;
-    double round, time_ms;
+    double round, time_ms; /* the time is NAN if unknown */
 } gp_arrow;
 
 typedef struct {

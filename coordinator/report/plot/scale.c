@@ -75,16 +75,25 @@ static void tick_numbers(const gp_scale *scale, double wanted, gp_ticks *ticks)
     }
 }
 
+/* Powers of ten, and where there is room also their doubles and halves. */
 static void tick_decades(const gp_scale *scale, double most_ticks, gp_ticks *ticks)
 {
-    const int first = (int)ceil(log10(scale->least)), last = (int)floor(log10(scale->most));
-    const int stride = (int)gp_max(1, ceil(log10(scale->most / scale->least) / most_ticks));
+    static const int multiples[] = { 1, 2, 5 };
+    const double decades_per_tick = log10(scale->most / scale->least) / most_ticks;
+    const size_t multiple_count = decades_per_tick <= log10(2) ? GP_COUNT(multiples) : 1;
+    const int stride = (int)gp_max(1, ceil(decades_per_tick));
+    const int first = stride * (int)floor(log10(scale->least) / stride);
 
-    for (int power = first; power <= last && ticks->count < GP_MOST_TICKS; power += stride) {
-        if (power < -3 || power > 4)
-            add_tick(ticks, pow(10, power), "1e%d", power);
-        else
-            add_tick(ticks, pow(10, power), "%g", pow(10, power));
+    for (int power = first; power <= (int)floor(log10(scale->most)); power += stride) {
+        for (size_t i = 0; i < multiple_count && ticks->count < GP_MOST_TICKS; i++) {
+            const double value = multiples[i] * pow(10, power);
+            if (value < scale->least || value > scale->most)
+                continue;
+            if (power < -3 || power > 4)
+                add_tick(ticks, value, "%de%d", multiples[i], power);
+            else
+                add_tick(ticks, value, "%g", value);
+        }
     }
 }
 

@@ -29,8 +29,10 @@ static void draw_arrow(gp_canvas *canvas, const gp_sequence *sequence, const gp_
     gp_canvas_line(canvas, from, y, to, y, colour, is_ok ? NULL : "4 3");
     gp_buffer_printf(&canvas->body, "<path d=\"M%.1f %.1fl%d -4v8z\" fill=\"%s\"/>\n", to, y,
                      from < to ? -8 : 8, colour);
-    gp_canvas_text(canvas, left, y - 10, GP_FROM_LEFT, canvas->width - GP_MARGIN - left,
+    gp_buffer_add_text(&canvas->body, "<g stroke-width=\"5\">");
+    gp_canvas_text(canvas, left, y - 11, GP_FROM_LEFT, canvas->width - GP_MARGIN - left,
                    gp_buffer_text(&label));
+    gp_buffer_add_text(&canvas->body, "</g>");
     gp_buffer_free(&label);
     canvas->bottom += ARROW_ROW;
 }
@@ -50,7 +52,9 @@ static void paint(gp_canvas *canvas, const void *context)
         gp_canvas_line(canvas, x, top, x, bottom, "#ccc", NULL);
     }
     canvas->bottom = top;
-    gp_buffer_add_text(&canvas->body, "<g class=\"data\">\n");
+    /* A white outline keeps the lifelines out of the labels. */
+    gp_buffer_add_text(&canvas->body,
+                       "<g class=\"data\" stroke=\"#fff\" paint-order=\"stroke\">\n");
     for (size_t i = 0; i < count; i++) {
         if (skipped && i == FIRST_ARROWS) {
             char gap[64];
