@@ -240,32 +240,33 @@ static void read_meters(gp_training *self, double time_s)
         (uint32_t)(gp_clock_since_midnight_s(brief->clock, time_s) / GP_SECONDS_PER_HOUR);
 }
 
-void gp_training_simulate(gp_training *self, size_t day, gp_post *post)
+void gp_training_simulate(gp_training *training, size_t day, gp_post *post)
 {
-    const Gp__Clock *clock = self->brief->clock;
+    const Gp__Clock *clock = training->brief->clock;
     const size_t run_days = (size_t)gp_max(1, floor(clock->step_count * clock->step_s / DAY_S));
-    const size_t load_count = gp_feeder_load_count(self->feeder);
-    const double start_s = DAY_S * (double)gp_random_index(&self->random, run_days);
-    const double interval_s = self->span_s / (double)self->row_count;
-    const double first_s = start_s + gp_random_uniform(&self->random, 0, interval_s);
-    const double spread_pu = self->needs.source_spread_pu;
+    const size_t load_count = gp_feeder_load_count(training->feeder);
+    const double start_s = DAY_S * (double)gp_random_index(&training->random, run_days);
+    const double interval_s = training->span_s / (double)training->row_count;
+    const double first_s = start_s + gp_random_uniform(&training->random, 0, interval_s);
+    const double spread_pu = training->needs.source_spread_pu;
     gp_error error;
 
-    for (size_t row = 0; row < self->row_count; row++) {
-        gp_feeder_loads_at(self->feeder, first_s + (double)row * interval_s,
-                           self->run_scales + row * load_count);
+    for (size_t row = 0; row < training->row_count; row++) {
+        gp_feeder_loads_at(training->feeder, first_s + (double)row * interval_s,
+                           training->run_scales + row * load_count);
         gp_post_keep_alive(post);
     }
-    lend_profiles(self);
-    lend_devices(self, day, start_s);
-    for (size_t row = 0; row < self->row_count; row++) {
+    lend_profiles(training);
+    lend_devices(training, day, start_s);
+    for (size_t row = 0; row < training->row_count; row++) {
         const double time_s = first_s + (double)row * interval_s;
-        apply_loads(self, row);
-        apply_devices(self, time_s);
-        gp_flow_set_source_pu(self->flow, self->source_pu +
-                                              spread_pu * gp_random_uniform(&self->random, -1, 1));
-        if (gp_flow_regulate(self->flow, self->point_kw, self->point_kvar, &error))
-            read_meters(self, time_s);
+        apply_loads(training, row);
+        apply_devices(training, time_s);
+        gp_flow_set_source_pu(training->flow,
+                              training->source_pu +
+                                  spread_pu * gp_random_uniform(&training->random, -1, 1));
+        if (gp_flow_regulate(training->flow, training->point_kw, training->point_kvar, &error))
+            read_meters(training, time_s);
         gp_post_keep_alive(post);
     }
 }
@@ -280,31 +281,31 @@ size_t gp_training_sample_count(const gp_training *training)
     return training->count;
 }
 
-Gp__History gp_training_of_socket(const gp_training *self, size_t socket)
+Gp__History gp_training_of_socket(const gp_training *training, size_t socket)
 {
-    const size_t at_point = self->brief->sockets[socket]->point * self->capacity;
+    const size_t at_point = training->brief->sockets[socket]->point * training->capacity;
     Gp__History history = GP__HISTORY__INIT;
 
-    history.vm_pu = self->vm_pu + at_point;
-    history.n_vm_pu = self->count;
-    if (self->va_deg) {
-        history.va_deg = self->va_deg + at_point;
-        history.n_va_deg = self->count;
+    history.vm_pu = training->vm_pu + at_point;
+    history.n_vm_pu = training->count;
+    if (training->va_deg) {
+        history.va_deg = training->va_deg + at_point;
+        history.n_va_deg = training->count;
     }
-    if (self->drawn_kw) {
-        history.drawn_kw = self->drawn_kw + socket * self->capacity;
-        history.n_drawn_kw = self->count;
+    if (training->drawn_kw) {
+        history.drawn_kw = training->drawn_kw + socket * training->capacity;
+        history.n_drawn_kw = training->count;
     }
-    history.hour = self->hour;
-    history.n_hour = self->needs.hour ? self->count : 0;
+    history.hour = training->hour;
+    history.n_hour = training->needs.hour ? training->count : 0;
     return history;
 }
 
-Gp__History gp_training_of_source(const gp_training *self)
+Gp__History gp_training_of_source(const gp_training *training)
 {
     Gp__History history = GP__HISTORY__INIT;
 
-    history.source_kva = self->source_kva;
-    history.n_source_kva = self->count;
+    history.source_kva = training->source_kva;
+    history.n_source_kva = training->count;
     return history;
 }

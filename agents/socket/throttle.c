@@ -55,23 +55,26 @@ double gp_throttle_period_s(const gp_throttle *throttle)
     return gp_max(MINUTE_S, throttle->socket->brief->clock->step_s);
 }
 
-double gp_throttle_floor(const gp_throttle *throttle)
+static double least_kw(const gp_throttle *throttle)
 {
     const Gp__Plugged *plugged = &throttle->plugged;
-    return plugged->kind == GP__DEVICE__KIND__EV ? gp_min(1, throttle->min_kw / plugged->max_kw)
-                                                 : 0;
+    return plugged->kind == GP__DEVICE__KIND__EV ? gp_min(throttle->min_kw, plugged->max_kw) : 0;
+}
+
+double gp_throttle_floor(const gp_throttle *throttle)
+{
+    return least_kw(throttle) / throttle->plugged.max_kw;
 }
 
 static double limit_kw(const gp_throttle *throttle)
 {
     const Gp__Plugged *plugged = &throttle->plugged;
-    const double floor_level = gp_throttle_floor(throttle);
 
     if (plugged->kind == GP__DEVICE__KIND__SHIFTABLE)
         return plugged->running || throttle->starts ? plugged->max_kw : 0;
-    if (throttle->level < floor_level - ROUNDING)
+    if (throttle->level < gp_throttle_floor(throttle) - ROUNDING)
         return 0;
-    return gp_max(throttle->level, floor_level) * plugged->max_kw;
+    return gp_max(throttle->level * plugged->max_kw, least_kw(throttle));
 }
 
 void gp_throttle_apply(const gp_throttle *throttle)

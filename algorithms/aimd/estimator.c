@@ -157,16 +157,17 @@ static void train(gp_estimator *self, gp_lesson lesson, gp_post *post)
     free(outputs);
 }
 
-double gp_estimator_kva(const gp_estimator *self, gp_observation observation)
+double gp_estimator_kva(const gp_estimator *estimator, gp_observation observation)
 {
     double inputs[INPUTS];
 
-    find_inputs(self, observation, inputs);
+    find_inputs(estimator, observation, inputs);
     for (size_t input = 0; input < INPUTS; input++)
-        inputs[input] = standardised(self->inputs[input], inputs[input]);
-    const double output = self->kind == GP_BY_NETWORK ? gp_network_output(self->network, inputs)
-                                                      : gp_dot(self->slopes, inputs, INPUTS);
-    return self->kva.mean + self->kva.deviation * output;
+        inputs[input] = standardised(estimator->inputs[input], inputs[input]);
+    const double output = estimator->kind == GP_BY_NETWORK
+                              ? gp_network_output(estimator->network, inputs)
+                              : gp_dot(estimator->slopes, inputs, INPUTS);
+    return estimator->kva.mean + estimator->kva.deviation * output;
 }
 
 typedef struct {

@@ -15,7 +15,7 @@ LEARNERS = {
     "droop, no angle": ["control.regulate=droop", "control.droop.angle=false"],
 }
 VOLTAGE = {"voltage": [], "voltage, early 0.1": ["control.voltage.early=0.1"]}
-# The residential source is at 1.02 pu and the suburb's at 1.0; the history's is moved, not the day's.
+# The sources are at 1.02 pu (residential) and 1.0; the history's is moved, not the day's.
 STRESSES = {
     "source 0.01 above": "control.training.source_pu=1.01",
     "source 0.01 below": "control.training.source_pu=1.03",

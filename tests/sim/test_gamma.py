@@ -28,8 +28,8 @@ def scenario(tmp_path):
     for name, rows in tables.items():
         (tmp_path / f"{name}.csv").write_text("\n".join(rows) + "\n")
     (tmp_path / "scenario.yaml").write_text(
-        "version: 1\nfeeder: {lines: lines.csv, loads: loads.csv, nominal_kv: 0.4, source: {bus: s}}\n"
-        "time: {step: 1min}\nprofiles: profiles.csv\n"
+        "feeder: {lines: lines.csv, loads: loads.csv, nominal_kv: 0.4, source: {bus: s}}\n"
+        "version: 1\ntime: {step: 1min}\nprofiles: profiles.csv\n"
     )
     return tmp_path / "scenario.yaml"
 
