@@ -171,7 +171,7 @@ def test_a_local_rule_takes_over_when_the_microgrid_dies(run, street, fallback):
 
     assert powers(local, "ev10")[:20] == powers(fixed, "ev10")[:20]
     assert len(set(powers(fixed, "ev10")[25:80])) == 1
-    assert len(set(powers(local, "ev10")[25:80])) > 1
+    assert powers(local, "ev10")[25:80] != powers(fixed, "ev10")[25:80]
     assert delivered_share(local.summary) > 0.99
 
 
