@@ -180,7 +180,10 @@ def aimd(run: Runner) -> str:
 The paper's houses and sessions are its authors' own. Ours are synthetic, with a source voltage
 chosen to give about the same overload without control, so that figure agrees by construction.
 `aimd-ideal` hears from the substation once a step, which here is a minute and in the paper a
-second, so it reacts later. See [local control](local-control.md) for the variants."""
+second, so it reacts later. Our cars have no battery model and never taper, which raises their
+average power without control. The default estimates the load by least squares and backs off at
+random before the capacity is reached: less overload and more power, but less fairness. Its two
+thresholds were chosen on this case. See [local control](local-control.md)."""
 
 
 def voltage(run: Runner) -> str:
@@ -226,7 +229,7 @@ def schemes(run: Runner) -> str:
 
 416 houses with an EV each, over a day in one-minute steps. The limits are 0.9 pu and 2,500 kVA, and
 each scheme has its default settings. Only `idlmp` sees the prices, and `voltage` does not know the
-source's capacity.
+source's capacity. `aimd-ideal` acts once a minute, and `aimd` was tuned on this case (see below).
 
 {table(["Scheme", *(name for name, _, _ in columns)], *rows)}"""
 

@@ -66,7 +66,7 @@ static void compare_settings(gp_comparison *all, const char **values)
     gp_names_free(&keys);
 }
 
-enum { FEEDER, DEVICES, PRICES, EVENTS, INPUT_COUNT };
+enum { FEEDER, DEVICES, PRICES, INPUT_COUNT };
 
 static const char *describe_input(gp_record *record, int input)
 {
@@ -77,8 +77,6 @@ static const char *describe_input(gp_record *record, int input)
         gp_buffer_add(&bytes, scenario->feeder.data, scenario->feeder.len);
     if (input == PRICES && scenario->prices_eur_per_mwh)
         gp_pack(&scenario->prices_eur_per_mwh->base, &bytes);
-    for (size_t i = 0; input == EVENTS && i < scenario->n_events; i++)
-        gp_pack(&scenario->events[i]->base, &bytes);
     for (size_t i = 0; input == DEVICES && i < scenario->n_devices; i++) {
         const Gp__Socket *socket = scenario->sockets[scenario->devices[i]->socket];
         gp_pack(&scenario->devices[i]->base, &bytes);
@@ -93,8 +91,7 @@ static const char *describe_input(gp_record *record, int input)
 /* A file can change under the same name, so contents are compared too. */
 static void compare_inputs(gp_comparison *all, const char **values)
 {
-    static const char *const names[INPUT_COUNT] = { "feeder and base load", "devices", "prices",
-                                                    "events" };
+    static const char *const names[INPUT_COUNT] = { "feeder and base load", "devices", "prices" };
 
     for (int input = 0; input < INPUT_COUNT; input++) {
         for (size_t i = 0; i < all->count; i++)

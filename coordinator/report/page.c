@@ -38,6 +38,7 @@ static const char HEAD[] =
     ".table{overflow-x:auto;margin-bottom:20px}table{border-collapse:collapse;font-size:.87em}\n"
     "th,td{text-align:left;vertical-align:top;padding:3px 14px 3px 0;"
     "border-bottom:1px solid #e2e2e2;overflow-wrap:normal;font-variant-numeric:tabular-nums}\n"
+    "td:first-child{white-space:nowrap}\n"
     "</style>\n";
 
 /* The links to SVG are filled in here, so that the file holds each plot only once. */

@@ -223,7 +223,7 @@ static void paint(gp_canvas *canvas, const void *plot)
     canvas->bottom = y.from;
     gp_scale_draw_below(&x, canvas, y.to);
     draw_faults(canvas, lines, &x, &y);
-    for (size_t i = 0; i < lines->trace_count; i++)
+    for (size_t i = lines->trace_count; i-- > 0;) /* the first lies on top */
         if (lines->traces[i].count > 0)
             draw_trace(canvas, lines, i, &x, &y);
     for (size_t i = 0; i < GP_COUNT(lines->limits); i++) {
