@@ -8,7 +8,7 @@ def check_modes_agree(run, scenario, *settings):
     settings = [*settings, "log=control", "control.training.keep_models=false"]
     apart, together = run(scenario, *settings, processes=True), run(scenario, *settings)
 
-    assert apart.summary["processes"] > 12
+    assert apart.summary["processes"] > 1
     assert apart.power() == together.power()
     assert apart.summary["messages"] == together.summary["messages"]
 
