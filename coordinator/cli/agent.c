@@ -6,9 +6,12 @@
 #include "coordinator/launch/service.h"
 #include "coordinator/launch/signals.h"
 
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
+
+enum { SOCKET_HEAP_BLOCK_BYTES = 16 << 10 };
 
 static int serve(gp_bundle *bundle, gp_daemon_setup setup, bool is_supervised)
 {
@@ -23,6 +26,9 @@ static int serve(gp_bundle *bundle, gp_daemon_setup setup, bool is_supervised)
         gp_say("%s", error.message);
         return GP_EXIT_BAD_INPUT;
     }
+    /* Sockets are many, so what one needs only for training should go back to the system. */
+    if (first->role == GP__ROLE__ROLE_SOCKET)
+        mallopt(M_MMAP_THRESHOLD, SOCKET_HEAP_BLOCK_BYTES);
     if (!is_launched) {
         gp_say("%s has started, in a process with %zu of role %s", first->name, contents->n_agents,
                gp_role_name(first->role));
