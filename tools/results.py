@@ -182,8 +182,9 @@ chosen to give about the same overload without control, so that figure agrees by
 `aimd-ideal` hears from the substation once a step, which here is a minute and in the paper a
 second, so it reacts later. Our cars have no battery model and never taper, which raises their
 average power without control. The default estimates the load by least squares and backs off at
-random before the capacity is reached: less overload and more power, but less fairness. Its two
-thresholds were chosen on this case. See [local control](local-control.md)."""
+random as that nears the capacity. Its two thresholds were chosen on this case, so its likeness to
+the paper is no independent check. [Local control](local-control.md) has other seeds and capacities,
+and `aimd-ideal` at one second."""
 
 
 def voltage(run: Runner) -> str:

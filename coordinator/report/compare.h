@@ -16,6 +16,6 @@ typedef struct {
 gp_comparison gp_compare(gp_record *records, size_t count);
 void gp_comparison_free(gp_comparison *comparison);
 /* The runs overlaid. The caller frees. */
-gp_page *gp_comparison_page(const gp_comparison *comparison);
+gp_page *gp_comparison_page(const gp_comparison *all);
 
 #endif
