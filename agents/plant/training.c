@@ -45,6 +45,8 @@ struct gp_training {
     device_loan *devices;
     size_t device_count;
     double *load_scale, *socket_kw, *point_kw, *point_kvar;
+    size_t day_first;                       /* its first sample */
+    float *day_vm_pu, *day_va_deg, *day_kw; /* per sample and meter */
 
     /* Each meter has room for `capacity` samples. Columns that nobody wants are NULL. */
     size_t count, capacity;
@@ -66,6 +68,9 @@ static void allocate(gp_training *self)
     self->socket_kw = GP_NEW(double, brief->n_sockets);
     self->point_kw = GP_NEW(double, brief->n_points);
     self->point_kvar = GP_NEW(double, brief->n_points);
+    self->day_vm_pu = GP_NEW(float, self->row_count * brief->n_points);
+    self->day_va_deg = GP_NEW(float, self->row_count * brief->n_points);
+    self->day_kw = GP_NEW(float, self->row_count * brief->n_sockets);
 
     self->capacity = self->day_count * self->row_count;
     self->vm_pu = GP_NEW(float, self->capacity * brief->n_points);
@@ -112,7 +117,8 @@ void gp_training_free(gp_training **training)
     void *const arrays[] = { self->rank,       self->profiled,   self->run_scales, self->loads,
                              self->devices,    self->load_scale, self->socket_kw,  self->point_kw,
                              self->point_kvar, self->vm_pu,      self->va_deg,     self->drawn_kw,
-                             self->source_kva, self->hour };
+                             self->source_kva, self->hour,       self->day_vm_pu,  self->day_va_deg,
+                             self->day_kw };
     for (size_t i = 0; i < GP_COUNT(arrays); i++)
         free(arrays[i]);
     gp_flow_free(&self->flow);
@@ -225,19 +231,29 @@ static void read_meters(gp_training *self, double time_s)
     const Gp__Brief *brief = self->brief;
     const double *vm_pu = gp_flow_vm_pu(self->flow);
     const double kw = gp_flow_source_kw(self->flow);
-    const size_t sample = self->count++;
+    const size_t sample = self->count++, row = sample - self->day_first;
 
     for (size_t point = 0; point < brief->n_points; point++) {
         const int node = gp_flow_point_node(self->flow, (int)point);
-        self->vm_pu[point * self->capacity + sample] = (float)vm_pu[node];
+        self->day_vm_pu[row * brief->n_points + point] = (float)vm_pu[node];
         if (self->va_deg)
-            self->va_deg[point * self->capacity + sample] = (float)gp_flow_va_deg(self->flow, node);
+            self->day_va_deg[row * brief->n_points + point] =
+                (float)gp_flow_va_deg(self->flow, node);
     }
     for (size_t socket = 0; self->drawn_kw && socket < brief->n_sockets; socket++)
-        self->drawn_kw[socket * self->capacity + sample] = (float)self->socket_kw[socket];
+        self->day_kw[row * brief->n_sockets + socket] = (float)self->socket_kw[socket];
     self->source_kva[sample] = (float)copysign(hypot(kw, gp_flow_source_kvar(self->flow)), kw);
     self->hour[sample] =
         (uint32_t)(gp_clock_since_midnight_s(brief->clock, time_s) / GP_SECONDS_PER_HOUR);
+}
+
+/* A day at a time, since writing each sample straight to its meter misses the cache every time. */
+static void file_day(const gp_training *self, const float *day, size_t meter_count, float *column)
+{
+    for (size_t meter = 0; column && meter < meter_count; meter++)
+        for (size_t sample = self->day_first; sample < self->count; sample++)
+            column[meter * self->capacity + sample] =
+                day[(sample - self->day_first) * meter_count + meter];
 }
 
 void gp_training_simulate(gp_training *training, size_t day, gp_post *post)
@@ -269,6 +285,10 @@ void gp_training_simulate(gp_training *training, size_t day, gp_post *post)
             read_meters(training, time_s);
         gp_post_keep_alive(post);
     }
+    file_day(training, training->day_vm_pu, training->brief->n_points, training->vm_pu);
+    file_day(training, training->day_va_deg, training->brief->n_points, training->va_deg);
+    file_day(training, training->day_kw, training->brief->n_sockets, training->drawn_kw);
+    training->day_first = training->count;
 }
 
 size_t gp_training_day_count(const gp_training *training)
