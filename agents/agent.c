@@ -6,7 +6,7 @@
 
 enum { DEADLINES_BEFORE_PLANT_IS_LOST = 5 };
 static const double LEAST_PLANT_SILENCE_S = 10;
-static const double HURRIED_LEAVE_S = 1.5;
+static const double HURRIED_LEAVE_S = 3;
 
 static const gp_role *role_of(Gp__Role role)
 {

@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const double HURRIED_STOP_S = 2;
+static const double HURRIED_STOP_S = 4;
 static const double PROGRESS_INTERVAL_S = 0.1;
 enum { PROGRESS_REPORTS = 500 };
 

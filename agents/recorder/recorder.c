@@ -9,7 +9,7 @@
 enum { COMMIT_BYTES = 2 << 20, COMMIT_BATCHES = 256 };
 static const double COMMIT_S = 0.2;
 /* Stopped by a signal, it stays this long for the hubs that were stopped with it. */
-static const double LAST_CALL_S = 3;
+static const double LAST_CALL_S = 5;
 
 typedef struct {
     uint64_t *ids;

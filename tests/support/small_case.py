@@ -9,8 +9,8 @@ time: {duration: 1h, step: 5min}
 sessions: sessions.csv
 control: {regulate: admm}
 """
-# A run that goes on until it is stopped, at ten steps a second.
-ENDLESS = ["time={duration: 20h, step: 10s, pace: 100}"]
+# A run that goes on until it is stopped, at about three steps a second.
+ENDLESS = ["time={duration: 20h, step: 30s, pace: 100}"]
 
 
 def write_small_case(folder):

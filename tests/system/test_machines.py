@@ -338,6 +338,6 @@ def test_spokes_find_a_hub_that_comes_back_at_another_address(tmp_path):
         cluster.wait_for_event("dso", "restart")
         since = (
             "SELECT count(DISTINCT microgrid) FROM curtailments"
-            " WHERE step > (SELECT time_s / 10 FROM events WHERE kind = 'restart')"
+            " WHERE step > (SELECT time_s / 30 FROM events WHERE kind = 'restart')"
         )
         wait_until(lambda: cluster.log.value(since) == 2, "both microgrids to be granted again")

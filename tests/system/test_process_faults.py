@@ -13,8 +13,6 @@ from cluster import Cluster
 from harness import ROOT, wait_until
 from small_case import ENDLESS, write_small_case
 
-FIVE_MINUTES = "time={duration: 20h, step: 5min, pace: 1500}"
-
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
@@ -50,7 +48,7 @@ def test_events_act_on_real_processes_as_they_do_in_one(run, fault, agent):
 def test_a_quick_restart_changes_no_decision(tmp_path, run):
     scenario, settings = (
         write_small_case(tmp_path),
-        ["time.duration=10h", "network={deadline: 60s, delay: 2ms}"],
+        ["time.duration=20h", "network={deadline: 60s, delay: 2ms}"],
     )
     with Cluster(tmp_path, scenario, *settings) as cluster:
         cluster.start_all()
@@ -152,7 +150,7 @@ def test_what_an_admitted_socket_may_not_say_is_dropped_and_counted(tmp_path, en
         [b"two", b"frames"],
         [bytes(5 << 20)],
     ]
-    settings = [FIVE_MINUTES, "network={deadline: 60s, join_deadline: 1s}"]
+    settings = [*ENDLESS, "network={deadline: 60s, join_deadline: 1s}"]
     with Cluster(
         tmp_path, write_small_case(tmp_path), *settings
     ) as cluster, zmq.Context() as context:
