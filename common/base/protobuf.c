@@ -6,7 +6,7 @@
 #include <string.h>
 
 /* Honest messages grow at most about tenfold; a run of empty submessages would grow far more. */
-enum { MOST_GROWTH = 32, SPARE_BYTES = 1 << 16 };
+enum { MOST_GROWTH = 40, SPARE_BYTES = 1 << 16 };
 enum { WIRE_VARINT = 0, WIRE_BYTES = 2 };
 static const double LARGEST_NUMBER = 1e30;
 
