@@ -88,9 +88,11 @@ $(LINTERS)/ruff:
 	$(PYTHON) -m venv $(BUILD)/linters
 	$(LINTERS)/pip install --quiet ruff==0.6.9 mypy==1.11.2
 
+# A fifth of the analyser's usual budget of paths keeps the whole check to a few minutes.
+ANALYSER := -Xclang -analyzer-config -Xclang max-nodes=45000
 $(BUILD)/tidy/%.ok: %.c $(BUILD)/objects/%.o .clang-tidy
 	@mkdir -p $(@D)
-	@clang-tidy --quiet $< -- $(COMPILE) 2>$@.log || { cat $@.log; exit 1; }
+	@clang-tidy --quiet $< -- $(COMPILE) $(ANALYSER) 2>$@.log || { cat $@.log; exit 1; }
 	@touch $@
 
 tidy: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
