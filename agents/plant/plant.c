@@ -219,6 +219,7 @@ static void on_answers(void *context)
         gp_agent_leave(self->agent, self->failure);
         break;
     case CLOSING_LOG:
+        gp_post_send(self->agent->post, self->recorder, 0, &((Gp__Bye)GP__BYE__INIT).base);
         gp_agent_finish(self->agent, self->failure);
         break;
     }

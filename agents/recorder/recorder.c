@@ -20,10 +20,10 @@ typedef struct {
     gp_agent *agent;
     sqlite3 *database;
     gp_writer *writer;
-    gp_wait *commit_timer, *last_call;
+    gp_wait *commit_timer, *last_call, *parting;
     id_list *uncommitted; /* per peer */
     size_t uncommitted_bytes, uncommitted_batches;
-    bool is_failing, plant_has_finished;
+    bool is_failing, is_marked, plant_has_finished;
 } recorder;
 
 /* Named after the scenario and the plant's start, so that a restarted recorder finds it again and
@@ -93,6 +93,13 @@ static void commit(void *context)
         conclude(self, gp_writer_commit(self->writer));
 }
 
+static void finish(void *context)
+{
+    const recorder *self = context;
+    gp_agent_finish(self->agent,
+                    self->is_marked ? NULL : "the recorder could not write the end of the run");
+}
+
 static void end_run(void *context)
 {
     recorder *self = context;
@@ -101,9 +108,13 @@ static void end_run(void *context)
 
     commit(self);
     gp_writer_free(&self->writer);
-    const bool marked = open_database(self) && gp_database_end_run(self->database, agent->failure);
+    self->is_marked = open_database(self) && gp_database_end_run(self->database, agent->failure);
+    agent->state = GP_LEFT_RUN;
+    gp_wait_cancel(self->last_call);
     gp_post_send(agent->post, agent->plant, 0, &bye.base);
-    gp_agent_finish(agent, marked ? NULL : "the recorder could not write the end of the run");
+    /* A spoke drops what it has not yet read when its hub hangs up, so wait for its answer. */
+    gp_wait_until(self->parting,
+                  gp_post_now_s(agent->post) + (agent->is_dismissed ? LAST_CALL_S : 0));
 }
 
 static void stop(void *context, const char *failure)
@@ -111,6 +122,8 @@ static void stop(void *context, const char *failure)
     recorder *self = context;
     gp_agent *agent = self->agent;
 
+    if (agent->state != GP_RUNNING)
+        return;
     if (failure && !agent->failure)
         agent->failure = gp_strdup(failure);
     if (!failure || self->plant_has_finished || !self->database)
@@ -125,6 +138,11 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
     gp_agent *agent = self->agent;
     const Gp__Batch *batch = envelope->batch;
 
+    if (envelope->body_case == GP__ENVELOPE__BODY_BYE && peer == agent->plant &&
+        agent->state == GP_LEFT_RUN) {
+        finish(self);
+        return GP_ACCEPTED;
+    }
     if (envelope->body_case != GP__ENVELOPE__BODY_BATCH ||
         !gp_batch_is_sound(batch, peer == agent->plant))
         return GP_REFUSED;
@@ -169,6 +187,7 @@ static void *create(gp_agent *agent, gp_error *error)
     self->uncommitted = GP_NEW(id_list, agent->brief->n_peers);
     self->commit_timer = gp_wait_new(agent->post, commit, self);
     self->last_call = gp_wait_new(agent->post, end_run, self);
+    self->parting = gp_wait_new(agent->post, finish, self);
     return self;
 }
 

@@ -110,6 +110,8 @@ void gp_shipper_spool(gp_shipper *shipper)
 static void forget(gp_shipper *shipper, batch **place)
 {
     batch *gone = *place;
+    if (!gone)
+        return;
 
     *place = gone->next;
     if (!gone->next)
@@ -266,8 +268,7 @@ void gp_shipper_stored(gp_shipper *shipper, const Gp__Stored *stored)
             shipper->away = false;
             shipper->progress_s = gp_post_now_s(shipper->post);
         }
-        if (*place)
-            forget(shipper, place);
+        forget(shipper, place);
     }
     fill_window(shipper);
 }
