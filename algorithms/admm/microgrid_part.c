@@ -159,7 +159,9 @@ static gp_verdict on_offer(part *self, const Gp__Envelope *envelope)
     counter.curtail_kw = self->curtail_kw;
     counter.n_curtail_kw = n;
     gp_post_reply(self->hub->post, self->dso, envelope->round, &counter.base);
-    return GP_ACCEPTED;
+    /* Once the limits are out, the answer only spares the dso its deadline. */
+    const bool is_closed = self->phase == CLOSED && envelope->step == gp_post_step(self->hub->post);
+    return is_closed ? GP_STALE : GP_ACCEPTED;
 }
 
 static gp_verdict on_grant(part *self, const Gp__Envelope *envelope)
