@@ -5,6 +5,10 @@
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/rehearsal.h"
 
+#include <string.h>
+
+enum { RUN_TAG = 0x0d };
+
 static const char ONE_OF_EACH[] =
     "SELECT receiver, sender, (SELECT count(*) FROM message_log WHERE wall_s < m.wall_s), payload"
     " FROM message_log m GROUP BY type, min(step, 1), min(round, 2)";
@@ -35,8 +39,10 @@ static void save_messages(size_t scheme, sqlite3 *database)
         gp_buffer_clear(&input);
         gp_buffer_add(&input, head, sizeof head);
         gp_buffer_add(&input, payload, (size_t)sqlite3_column_bytes(query, 3));
-        /* Later fields win: of no run in particular, and with a seq that is no repeat. */
-        gp_buffer_add(&input, "\x0d\0\0\0\0", 5);
+        /* Of no run in particular, so that inputs do not depend on the date. */
+        if (input.length >= sizeof head + 5 && input.data[sizeof head] == RUN_TAG)
+            memset(input.data + sizeof head + 1, 0, 4);
+        /* A later field wins: this seq is no repeat. */
         if (number % 4)
             gp_pack_varint_field(3, 50, &input);
         save("messages", scheme, number, input.data, input.length);
