@@ -117,7 +117,8 @@ static void joined(void *context, int peer, bool restarted)
     }
     if (agent->shipper && agent->brief->peers[peer]->role == GP__ROLE__ROLE_RECORDER)
         gp_shipper_joined(agent->shipper);
-    if (agent->state == GP_RUNNING && agent->role->joined)
+    /* A role that has business after its log is delivered still needs to know. */
+    if ((agent->state == GP_RUNNING || agent->role->left) && agent->role->joined)
         agent->role->joined(agent->self, peer, restarted);
 }
 

@@ -316,7 +316,8 @@ static void joined(void *context, int peer, bool restarted)
 
     if (self->phase == JOINING && peer == self->recorder)
         gp_wait_heard(self->answers, peer);
-    if (self->phase == STOPPING && is_party(self, peer))
+    if (self->phase == CLOSING_LOG ? peer == self->recorder
+                                   : self->phase == STOPPING && is_party(self, peer))
         send_stop(self, peer);
     if (self->tutor && self->phase < STOPPING)
         gp_tutor_welcome(self->tutor, peer, restarted);

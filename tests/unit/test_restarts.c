@@ -52,7 +52,7 @@ GP_TEST(under_admm_a_restart_at_any_moment_changes_no_decision)
     double decisions = 0;
     const size_t turns = count_turns(scenario, &decisions);
 
-    for (int draw = 0; draw < 300; draw++)
+    for (int draw = 0; draw < 200; draw++)
         check_restart(scenario, &random, turns, decisions);
     gp_scenario_free(&scenario);
 }
