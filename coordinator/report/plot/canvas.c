@@ -106,8 +106,8 @@ void gp_canvas_caption(gp_canvas *canvas, gp_anchor anchor, const char *text)
 {
     const double room = canvas->width - 2 * GP_MARGIN;
 
-    gp_canvas_text(canvas, GP_MARGIN + room * anchor / 2, canvas->bottom + GP_LINE_HEIGHT / 2.0,
-                   anchor, room, text);
+    gp_canvas_text(canvas, GP_MARGIN + room * (double)anchor / 2,
+                   canvas->bottom + GP_LINE_HEIGHT / 2.0, anchor, room, text);
     canvas->bottom += GP_LINE_HEIGHT;
 }
 
