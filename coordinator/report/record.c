@@ -75,7 +75,7 @@ gp_lines gp_record_timeline(gp_record *record, const char *label, const char *co
     for (size_t i = 0; i < times.count; i++)
         faults[i] = times.samples[i].x;
     return (gp_lines){ .x = { "Time", "time_s", .clock = record->clock },
-                       .y = { label, column },
+                       .y = { .label = label, .column = column },
                        .faults = faults,
                        .fault_count = times.count };
 }

@@ -8,7 +8,7 @@ enum { MOST_EVENT_ROWS = 40 };
 static void plot_events(gp_page *page, gp_record *record)
 {
     gp_lines lines = { .x = { "Time", "time_s", .clock = record->clock, .from_zero = true },
-                       .y = { "Kind of event", "kind" },
+                       .y = { .label = "Kind of event", .column = "kind" },
                        .trace_count = 1 };
 
     lines.y.names = gp_record_texts(
