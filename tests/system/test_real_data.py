@@ -43,7 +43,13 @@ def norway_on_the_european_feeder(folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "control", ["regulate: admm", "plan: sph, sph: {slot: 30min}", "plan: idlmp", "regulate: aimd"]
+    "control",
+    [
+        "regulate: admm",
+        "plan: sph, sph: {online: false, slot: 30min}",
+        "plan: idlmp",
+        "regulate: aimd",
+    ],
 )
 def test_each_scheme_runs_on_single_phase_chargers_as_processes(run, tmp_path, control):
     scenario = norway_on_the_european_feeder(tmp_path)
