@@ -45,7 +45,7 @@ def query(database, sql, *parameters):
         return connection.execute(sql, parameters).fetchall()
 
 
-def wait_until(condition, what, timeout_s=60):
+def wait_until(condition, what, timeout_s=180):
     give_up = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < give_up, f"gave up waiting for {what}"

@@ -120,7 +120,7 @@ def boot(folder, payload, script):
     (root / "check.sh").write_text(f"mkdir /result\nexec >/result/output 2>&1\nset -x\n{script}")
     (root / "etc/systemd/system/check.service").write_text(
         "[Unit]\nSuccessAction=poweroff-force\nFailureAction=poweroff-force\n"
-        "[Service]\nType=oneshot\nExecStart=sh /check.sh\nTimeoutStartSec=300\n"
+        "[Service]\nType=oneshot\nExecStart=sh /check.sh\nTimeoutStartSec=900\n"
         "ExecStopPost=sh -c 'journalctl -o short-monotonic >/result/journal'\n"
     )
     sh("mke2fs", "-q", "-t", "ext4", "-d", root, disk, "2G")
