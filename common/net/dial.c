@@ -1,6 +1,6 @@
-/* A spoke's side of the wire. ZeroMQ reconnects by itself after most failures, looking the hub's
- * name up anew, but never after a refused key or to a machine that has vanished: so a link that
- * stays down gets a fresh socket. */
+/* A spoke's side of the wire. ZeroMQ reconnects by itself after most failures, but never after a
+ * refused key or to a machine that has vanished: so a link that stays down gets a fresh socket, and
+ * so does one whose hub's name has come to stand for another address. */
 #include "common/net/station.h"
 
 #include "common/base/now.h"
@@ -50,6 +50,11 @@ static void watch_handshake(gp_wire *wire, gp_dialler *dialler)
         zmq_socket_monitor(dialler->port.socket, NULL, 0);
 }
 
+static bool is_unresolved(const gp_dialler *dialler)
+{
+    return dialler->named_address && !dialler->endpoint.text[0];
+}
+
 bool gp_station_dial(gp_station *station, int peer, gp_error *error)
 {
     gp_wire *wire = station->wire;
@@ -74,7 +79,9 @@ bool gp_station_dial(gp_station *station, int peer, gp_error *error)
                        address ? "public.keys" : "addresses", hub, name);
     port->station = station;
     port->peer = peer;
-    if (!gp_port_open(wire, port, ZMQ_DEALER))
+    dialler->named_address = gp_address_is_numeric(address) ? NULL : address;
+    if ((dialler->named_address && !gp_wire_open_resolver(wire)) ||
+        !gp_port_open(wire, port, ZMQ_DEALER))
         return gp_fail(error, GP_NOWHERE,
                        "%s cannot open a socket: %s; raise the limit on open files (ulimit -n)",
                        name, zmq_strerror(errno));
@@ -93,7 +100,13 @@ bool gp_station_dial(gp_station *station, int peer, gp_error *error)
     if (!is_first && wire->setup.tell)
         watch_handshake(wire, dialler);
 
-    char *endpoint = gp_format("tcp://%s", address);
+    if (dialler->named_address)
+        dialler->endpoint = gp_resolver_find(wire->resolver, address, gp_monotonic_s());
+    if (is_unresolved(dialler))
+        return true;
+
+    char *endpoint =
+        gp_format("tcp://%s", dialler->named_address ? dialler->endpoint.text : address);
     const bool ok = zmq_connect(port->socket, endpoint) == 0;
     free(endpoint);
     return ok ||
@@ -135,6 +148,24 @@ static void tell_about(gp_station *station, int peer, const char *what, const ch
     free(detail);
 }
 
+static bool is_connected(gp_wire *wire, gp_port *port)
+{
+    int events = 0;
+    size_t size = sizeof events;
+
+    gp_port_list(wire, port);
+    return port->socket && zmq_getsockopt(port->socket, ZMQ_EVENTS, &events, &size) == 0 &&
+           (events & ZMQ_POLLOUT);
+}
+
+/* A name is looked up only while its link is down. */
+static bool has_moved(gp_wire *wire, gp_dialler *dialler, double now_s)
+{
+    return dialler->named_address && wire->resolver && !is_connected(wire, &dialler->port) &&
+           strcmp(gp_resolver_find(wire->resolver, dialler->named_address, now_s).text,
+                  dialler->endpoint.text) != 0;
+}
+
 void gp_station_tend(gp_station *station, double now_s)
 {
     for (int peer = 0; station->post && peer < (int)station->hub_count; peer++) {
@@ -142,6 +173,8 @@ void gp_station_tend(gp_station *station, double now_s)
         const char *cause = NULL;
         gp_error error;
 
+        if (has_moved(station->wire, dialler, now_s))
+            gp_station_dial(station, peer, &error);
         if (gp_post_is_joined(station->post, peer)) {
             if (dialler->told)
                 tell_about(station, peer, "has reached", NULL);
@@ -152,7 +185,9 @@ void gp_station_tend(gp_station *station, double now_s)
         if (now_s < dialler->retry_s)
             continue;
         if (dialler->monitor) {
-            cause = diagnose(dialler->monitor);
+            cause = is_unresolved(dialler)
+                        ? "its name is not known; is it running, and is the name spelt right?"
+                        : diagnose(dialler->monitor);
             dialler->patience_s = gp_min(2 * dialler->patience_s, MOST_PATIENCE_S);
         }
         if (cause && cause != dialler->told)

@@ -2,6 +2,7 @@
 #ifndef GP_NET_STATION_H
 #define GP_NET_STATION_H
 
+#include "common/net/resolver.h"
 #include "common/net/wire.h"
 
 /* A ZeroMQ socket that the wire watches. */
@@ -15,7 +16,9 @@ typedef struct gp_port {
 
 typedef struct {
     gp_port port;
-    void *monitor; /* only while finding out why the link does not come up */
+    const char *named_address; /* NULL if the hub's address is numeric */
+    gp_endpoint endpoint;      /* what that name stood for when it was dialled */
+    void *monitor;             /* only while finding out why the link does not come up */
     double retry_s, patience_s;
     const char *told;
 } gp_dialler;
@@ -45,6 +48,7 @@ struct gp_wire {
     void *context;
     int epoll;
     gp_port zap;
+    gp_resolver *resolver; /* NULL until a name is dialled */
     gp_port *first_listed, *last_listed;
     gp_station **stations;
     size_t station_count;
@@ -57,6 +61,7 @@ void gp_port_close(gp_wire *wire, gp_port *port);
 void gp_port_set(const gp_port *port, int option, int value);
 /* ZeroMQ signals edges only, and any use of a socket may swallow one: so after each, read it. */
 void gp_port_list(gp_wire *wire, gp_port *port);
+bool gp_wire_open_resolver(gp_wire *wire);
 
 /* listen.c */
 bool gp_zap_open(gp_wire *wire);

@@ -65,6 +65,17 @@ void gp_port_close(gp_wire *wire, gp_port *port)
     port->socket = NULL;
 }
 
+bool gp_wire_open_resolver(gp_wire *wire)
+{
+    struct epoll_event event = { .events = EPOLLIN, .data.ptr = NULL };
+
+    if (wire->resolver)
+        return true;
+    wire->resolver = gp_resolver_new();
+    return wire->resolver && epoll_ctl(wire->epoll, EPOLL_CTL_ADD,
+                                       gp_resolver_descriptor(wire->resolver), &event) == 0;
+}
+
 gp_wire *gp_wire_new(const gp_wire_setup *setup, gp_error *error)
 {
     gp_wire *wire = GP_NEW(gp_wire, 1);
@@ -102,6 +113,7 @@ void gp_wire_free(gp_wire **wire)
     for (size_t i = 0; i < self->station_count; i++)
         free_station(self->stations[i]);
     gp_port_close(self, &self->zap);
+    gp_resolver_free(&self->resolver);
     while (self->context && zmq_ctx_term(self->context) != 0 && errno == EINTR)
         ;
     if (self->epoll >= 0)
@@ -159,8 +171,12 @@ void gp_wire_poll(gp_wire *wire, double until_s)
     struct epoll_event events[MOST_EVENTS];
     const int count = epoll_wait(wire->epoll, events, MOST_EVENTS, (int)ceil(wait_ms));
 
-    for (int i = 0; i < count; i++)
-        gp_port_list(wire, events[i].data.ptr);
+    for (int i = 0; i < count; i++) {
+        if (events[i].data.ptr)
+            gp_port_list(wire, events[i].data.ptr);
+        else if (gp_resolver_collect(wire->resolver, gp_monotonic_s()))
+            gp_wire_tend(wire);
+    }
 
     /* Ports that are listed during this turn join its end, up to a bound. */
     for (int turns = 0; wire->first_listed && turns < 4 * MOST_EVENTS; turns++) {

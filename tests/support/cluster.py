@@ -72,6 +72,13 @@ class Cluster:
     def status(self):
         return json.loads(gridparley("status", self.out, "--json", status=None).stdout)["hubs"]
 
+    def wait_for_spoke(self, hub, name):
+        def is_connected():
+            spokes = self.status()[hub].get("spokes", [])
+            return any(spoke["name"] == name and spoke["connected"] for spoke in spokes)
+
+        wait_until(is_connected, f"{name} to reach {hub}")
+
     def finish(self, status=0):
         for name, process in self.running.items():
             assert process.wait(timeout=200) == status, self.said(name)

@@ -21,7 +21,7 @@ THIS_SESSION = os.environ.get("PYTEST_XDIST_TESTRUNUID", str(os.getpid()))
 
 def sh(*command, **options):
     done = subprocess.run(
-        [*map(str, command)], capture_output=True, text=True, timeout=1200, **options
+        [*map(str, command)], capture_output=True, text=True, timeout=900, **options
     )
     assert done.returncode == 0, f"{command}\n{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
     return done.stdout
@@ -43,11 +43,18 @@ def require(*programs):
 
 
 @contextmanager
-def once(name):
-    """Gives True to the one worker of this test session that is to build `name`."""
+def turn_at(name):
+    """Keeps the other workers away from `name` meanwhile."""
     WORKSHOP.mkdir(exist_ok=True)
     with open(WORKSHOP / f"{name}.lock", "a+") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
+        yield lock
+
+
+@contextmanager
+def once(name):
+    """Gives True to the one worker of this test session that is to build `name`."""
+    with turn_at(name) as lock:
         lock.seek(0)
         yield lock.read() != THIS_SESSION
         lock.truncate(0)

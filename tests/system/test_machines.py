@@ -27,6 +27,10 @@ def deploy_containers(folder, example, target):
     gridparley(
         "deploy", example, "--to", target, "--out", folder, "--image", image, "--set", PATIENT
     )
+    # Without this, Docker would ask the machine's name server for hubs that are not up.
+    (folder / "docker-compose.override.yml").write_text(
+        'version: "3.8"\nnetworks: {default: {internal: true}}\n'
+    )
 
 
 def result_in(folder):
@@ -41,13 +45,18 @@ def test_compose_runs_to_the_end_and_decides_as_run_does(tmp_path, run, example)
     out = tmp_path / "out"
     deploy_containers(out, example, "compose")
     compose = ["docker-compose", "-p", PROJECT]
-    try:
-        sh(*compose, "up", cwd=out)
-        containers = json.loads(
-            sh("docker", "inspect", *sh(*compose, "ps", "-aq", cwd=out).split())
-        )
-    finally:
-        sh(*compose, "down", "--volumes", cwd=out)
+    with machines.turn_at("docker-networks"):
+        try:
+            sh(*compose, "up", "--detach", cwd=out)
+            inspect = ["docker", "inspect", *sh(*compose, "ps", "-aq", cwd=out).split()]
+            wait_until(
+                lambda: set(sh(*inspect, "-f", "{{.State.Status}}").split()) == {"exited"},
+                "every container to end",
+            )
+            containers = json.loads(sh(*inspect))
+        finally:
+            print(sh(*compose, "logs", "--no-color", cwd=out))
+            sh(*compose, "down", "--volumes", cwd=out)
     assert {
         (c["State"]["ExitCode"], c["RestartCount"], c["Config"]["User"]) for c in containers
     } == {(0, 0, "65532:65532")}
@@ -94,44 +103,21 @@ def test_the_stack_runs_on_a_swarm_of_one_node(tmp_path, run):
         pytest.skip("puts Docker into swarm mode for a while; set CI=true to allow that")
     out = tmp_path / "out"
     deploy_containers(out, "ieee37-branch", "swarm")
-    sh(
-        "docker",
-        "swarm",
-        "init",
-        "--advertise-addr",
-        "127.0.0.1",
-        "--listen-addr",
-        "127.0.0.1:2377",
-    )
-    try:
-        sh(
-            "docker",
-            "stack",
-            "deploy",
-            "--resolve-image",
-            "never",
-            "-c",
-            "docker-compose.yml",
-            PROJECT,
-            cwd=out,
-        )
+    files = ["-c", "docker-compose.yml", "-c", "docker-compose.override.yml"]
 
-        def all_are_complete():
-            states = sh(
-                "docker",
-                "stack",
-                "ps",
-                "--no-trunc",
-                "--format",
-                "{{.CurrentState}} {{.Error}}",
-                PROJECT,
-            ).splitlines()
-            assert not any(state.startswith(("Failed", "Rejected")) for state in states), states
-            return len(states) == 12 and all(state.startswith("Complete") for state in states)
+    def all_are_complete():
+        form = "{{.CurrentState}} {{.Error}}"
+        states = sh("docker", "stack", "ps", "--no-trunc", "--format", form, PROJECT).splitlines()
+        assert not any(state.startswith(("Failed", "Rejected")) for state in states), states
+        return len(states) == 12 and all(state.startswith("Complete") for state in states)
 
-        wait_until(all_are_complete, "the stack to finish", timeout_s=240)
-    finally:
-        sh("docker", "swarm", "leave", "--force")
+    with machines.turn_at("docker-networks"):
+        sh("docker", "swarm", "init", "--advertise-addr=127.0.0.1", "--listen-addr=127.0.0.1:2377")
+        try:
+            sh("docker", "stack", "deploy", "--resolve-image=never", *files, PROJECT, cwd=out)
+            wait_until(all_are_complete, "the stack to finish", timeout_s=240)
+        finally:
+            sh("docker", "swarm", "leave", "--force")
     assert result_in(out).power() == run("ieee37-branch").power()
 
 
