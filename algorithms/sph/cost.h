@@ -1,38 +1,33 @@
-/* One slot's part of J under the linear model. With the worst of the drops D smoothed into their
- * M-norm, it costs
- *
- *     f = (sum of D^M)^(6/M).
- *
- * A kW more from one car raises each D by r. With S1 and S2 the means of r/D and of its square,
- * weighted by D^M, the slope and curvature of f are
- *
- *     G = 6 f S1,     C = 6 f ((M - 1) S2 - (M - 6) S1^2).
- *
- * M is a power of two plus one, so that D^(M-1) takes only squarings. */
+/* J under a linear model of the drops, with the worst drop of each slot smoothed so that it has
+ * slopes. There are two kinds of model, for two kinds of feeder. */
 #ifndef GP_SPH_COST_H
 #define GP_SPH_COST_H
 
 #include "algorithms/sph/drops.h"
 
+/* Some slots in a row at one point. The arrays that go with it have an entry for each. */
 typedef struct {
-    size_t row_count;
-    int squarings;
-    double exponent;   /* M */
-    float least_share; /* of the worst drop: any less weighs nothing */
-} gp_smoothing;
+    uint32_t point;
+    size_t first_slot, slot_count;
+} gp_reach;
 
 typedef struct {
-    double steps;   /* the slot's weight in J */
-    float *drop_pu; /* per row */
-    float *lean;    /* per row: (D / worst)^(M-1) */
-    double worst_pu, weight_sum, cost;
-} gp_slot_cost;
+    /* Borrows the drops, for one plan. */
+    void *(*create)(gp_drops *drops);
+    void (*destroy)(void *cost);
+    /* Starts afresh from the drops as they were last measured. `smooth` must follow. */
+    void (*linearise)(void *cost);
+    /* From here on, a drop counts if it is within about 2^-squarings of the worst. */
+    void (*smooth)(void *cost, int squarings);
+    /* The first and second derivatives by the point's power. */
+    void (*slopes)(void *cost, gp_reach reach, double *slope, double *curvature);
+    /* How much the cost would rise. */
+    double (*propose)(void *cost, gp_reach reach, const double *change_kw);
+    /* Makes the change that was last proposed, which must be given again. */
+    void (*accept)(void *cost, gp_reach reach, const double *change_kw);
+} gp_cost_kind;
 
-gp_smoothing gp_smoothing_new(int squarings, size_t row_count);
-/* Fills `to` for these drops after `kw` more at a point with these sensitivities. */
-void gp_slot_cost_shift(const gp_smoothing *smoothing, const float *drop_pu, const float *pu_per_kw,
-                        double kw, gp_slot_cost *to);
-void gp_slot_cost_slopes(const gp_smoothing *smoothing, const gp_slot_cost *slot,
-                         const float *pu_per_kw, double *slope, double *curvature);
+extern const gp_cost_kind gp_tree_cost;   /* for plain trees of any size */
+extern const gp_cost_kind gp_matrix_cost; /* for any feeder */
 
 #endif

@@ -7,242 +7,284 @@
 #include <string.h>
 
 enum { MOST_HALVINGS = 30 };
-/* A node's score is its part in J, counted by a high power of its drop. Old scores fade rather
- * than vanish, or a node would be forgotten as soon as it had been relieved. */
-static const double SCORE_MEMORY = 0.5, LEAST_SCORING_SHARE = 0.5;
-/* Sensitivities go roughly with the voltage, so they are kept until that has moved this far. */
-static const double STALE_PU = 0.005;
-enum { SCORE_SQUARINGS = 6 };
+/* Flows are dear with more than this many voltages to find, in all and for each car's power. */
+enum { FEW_VOLTAGES = 50000, FEW_VOLTAGES_PER_POWER = 10 };
+/* A slot this many ahead is half as urgent to solve again, since later plans may see to it. */
+static const double URGENT_SLOTS = 12;
 
-static size_t whole_blocks(size_t rows)
+typedef struct gp_drops_work {
+    size_t node_count, point_count, tap_bytes;
+    int *order, *parent; /* each node after its parent: the one upstream on its phase, or -1 */
+    double *distance;    /* per bus */
+    int32_t *first_taps;
+    double *planned_kw; /* per slot, then per point */
+    double *load_scale, *kw, *kvar;
+    float *worst_beyond_pu; /* per node */
+    gp_arena memory;
+} work;
+
+static void order_nodes(work *w, const gp_feeder *feeder)
 {
-    return (rows + GP_ROW_BLOCK - 1) / GP_ROW_BLOCK * GP_ROW_BLOCK;
+    size_t count = 0;
+
+    for (size_t i = 0; i < gp_feeder_bus_count(feeder); i++) {
+        const int bus = gp_feeder_bus_order(feeder)[i];
+        const int above = gp_feeder_uplink(feeder, bus).parent_bus;
+        for (int phase = 1; phase <= 3; phase++) {
+            const int node = gp_feeder_find_node(feeder, bus, phase);
+            if (node < 0)
+                continue;
+            w->order[count++] = node;
+            w->parent[node] = above < 0 ? -1 : gp_feeder_find_node(feeder, above, phase);
+        }
+    }
 }
 
 gp_drops *gp_drops_new(const gp_problem *problem)
 {
-    const size_t nodes = gp_feeder_node_count(gp_flow_feeder(problem->flow));
-    const size_t points = gp_flow_point_count(problem->flow);
+    const gp_feeder *feeder = gp_flow_feeder(problem->flow);
     gp_drops *drops = GP_NEW(gp_drops, 1);
-    gp_arena *memory = &drops->memory;
+    work *w = drops->work = GP_NEW(work, 1);
 
     drops->problem = problem;
-    drops->most_rows = whole_blocks(nodes < GP_MOST_ROWS ? nodes : GP_MOST_ROWS);
-    drops->drop_pu = gp_arena_alloc(memory, problem->slot_count, drops->most_rows * sizeof(float));
-    drops->pu_per_kw = gp_arena_alloc(memory, points, drops->most_rows * sizeof(float));
-    drops->node_drop_pu = gp_arena_alloc(memory, problem->slot_count, nodes * sizeof(double));
-    drops->point_kw = gp_arena_alloc(memory, problem->slot_count, points * sizeof(double));
-    drops->node_pu_per_kw = GP_ARENA_NEW(memory, float *, nodes);
-    drops->node_score = GP_ARENA_NEW(memory, double, nodes);
-    drops->first_taps = gp_arena_copy(memory, gp_flow_taps(problem->flow),
-                                      gp_flow_tap_count(problem->flow), sizeof(int32_t));
+    w->node_count = gp_feeder_node_count(feeder);
+    w->point_count = gp_flow_point_count(problem->flow);
+    w->tap_bytes = gp_flow_tap_count(problem->flow) * sizeof(int32_t);
+    w->order = GP_ARENA_NEW(&w->memory, int, w->node_count);
+    w->parent = GP_ARENA_NEW(&w->memory, int, w->node_count);
+    w->distance = gp_problem_distances(problem);
+    w->first_taps = gp_arena_copy(&w->memory, gp_flow_taps(problem->flow), 1, w->tap_bytes);
+    w->load_scale = GP_ARENA_NEW(&w->memory, double, gp_feeder_load_count(feeder));
+    w->kw = GP_ARENA_NEW(&w->memory, double, w->point_count);
+    w->kvar = GP_ARENA_NEW(&w->memory, double, w->point_count);
+    w->worst_beyond_pu = GP_ARENA_NEW(&w->memory, float, w->node_count);
+    order_nodes(w, feeder);
     return drops;
 }
 
-static void reset_taps(const gp_drops *drops)
+static void forget_slots(gp_slot_drops *slots, size_t count)
 {
-    if (gp_flow_tap_count(drops->problem->flow) > 0)
-        gp_flow_set_taps(drops->problem->flow, drops->first_taps);
+    for (size_t i = 0; i < count; i++) {
+        free(slots[i].point_kw);
+        free(slots[i].taps);
+        free(slots[i].drop_pu);
+        free(slots[i].peaks);
+    }
+    free(slots);
 }
 
 void gp_drops_free(gp_drops **drops)
 {
-    if (!*drops)
+    gp_drops *self = *drops;
+    if (!self)
         return;
-    reset_taps(*drops);
-    gp_arena_free(&(*drops)->gradients);
-    gp_arena_free(&(*drops)->memory);
-    free(*drops);
+    forget_slots(self->slots, self->slot_count);
+    free(self->work->distance);
+    free(self->work->planned_kw);
+    gp_arena_free(&self->work->memory);
+    free(self->work);
+    free(self);
     *drops = NULL;
+}
+
+bool gp_drops_are_dear(const gp_drops *drops)
+{
+    const size_t voltages = drops->work->node_count * drops->problem->slot_count;
+
+    return voltages > FEW_VOLTAGES &&
+           voltages > FEW_VOLTAGES_PER_POWER * gp_problem_power_count(drops->problem);
+}
+
+void gp_drops_begin_plan(gp_drops *drops)
+{
+    const size_t count = drops->problem->slot_count;
+    gp_slot_drops *slots = GP_NEW(gp_slot_drops, count);
+    work *w = drops->work;
+
+    for (size_t slot = 0, old = 0; slot < count; slot++) {
+        const uint32_t step = gp_problem_middle_step(drops->problem, slot);
+        while (old < drops->slot_count && drops->slots[old].middle_step < step)
+            old++;
+        if (old < drops->slot_count && drops->slots[old].middle_step == step) {
+            slots[slot] = drops->slots[old];
+            drops->slots[old++] = (gp_slot_drops){ 0 };
+        } else {
+            slots[slot] = (gp_slot_drops){ .middle_step = step,
+                                           .point_kw = GP_NEW(double, w->point_count),
+                                           .taps = gp_copy(w->first_taps, 1, w->tap_bytes),
+                                           .drop_pu = GP_NEW(float, w->node_count) };
+        }
+    }
+    forget_slots(drops->slots, drops->slot_count);
+    drops->slots = slots;
+    drops->slot_count = count;
+    w->planned_kw = gp_resize(w->planned_kw, count * w->point_count, sizeof(double));
+}
+
+static double *planned_kw(const gp_drops *drops, size_t slot)
+{
+    return drops->work->planned_kw + slot * drops->work->point_count;
 }
 
 static void add_up_points(gp_drops *drops)
 {
     const gp_problem *problem = drops->problem;
-    const size_t points = gp_flow_point_count(problem->flow);
 
-    memset(drops->point_kw, 0, problem->slot_count * points * sizeof(double));
+    memset(planned_kw(drops, 0), 0, drops->slot_count * drops->work->point_count * sizeof(double));
     for (const gp_car *car = problem->cars; car < problem->cars + problem->car_count; car++)
         for (size_t i = 0; i < car->slot_count; i++)
-            drops->point_kw[(car->first_slot + i) * points + car->point] += car->kw[i];
+            planned_kw(drops, car->first_slot + i)[car->point] += car->kw[i];
 }
 
 /* Returns the share of the cars' power for which the flow is left solved: less than 1 where the
  * feeder would collapse under all of it, and 0 if it is not solved at all. */
-static double solve_slot(const gp_drops *drops, size_t slot)
+static double solve_flow(const gp_drops *drops, size_t slot, const int32_t *taps)
 {
     const gp_problem *problem = drops->problem;
-    const size_t points = gp_flow_point_count(problem->flow);
-    double *load_scale = GP_NEW(double, gp_feeder_load_count(gp_flow_feeder(problem->flow)));
-    double *kw = GP_NEW(double, 2 * points), *kvar = kw + points;
+    const work *w = drops->work;
     double share = 1;
     gp_error error;
 
-    gp_problem_loads(problem, slot, load_scale);
-    gp_flow_set_loads(problem->flow, load_scale);
+    gp_problem_loads(problem, slot, w->load_scale);
+    gp_flow_set_loads(problem->flow, w->load_scale);
+    if (w->tap_bytes > 0)
+        gp_flow_set_taps(problem->flow, taps);
     for (int halvings = 0; share > 0; halvings++) {
-        for (size_t point = 0; point < points; point++) {
-            kw[point] = share * drops->point_kw[slot * points + point];
-            kvar[point] = kw[point] * problem->kvar_per_kw[point];
+        for (size_t point = 0; point < w->point_count; point++) {
+            w->kw[point] = share * drops->slots[slot].point_kw[point];
+            w->kvar[point] = w->kw[point] * problem->kvar_per_kw[point];
         }
-        if (gp_flow_regulate(problem->flow, kw, kvar, &error))
+        if (gp_flow_regulate(problem->flow, w->kw, w->kvar, &error))
             break;
         share = halvings < MOST_HALVINGS ? share / 2 : 0;
     }
-    free(load_scale);
-    free(kw);
     gp_post_keep_alive(problem->post);
     return share;
 }
 
-static double worst_drop_pu(const double *drop_pu, size_t count)
+static void find_peaks(const work *w, gp_slot_drops *slot)
 {
-    double worst_pu = 0;
-    for (size_t node = 0; node < count; node++)
-        worst_pu = gp_max(worst_pu, drop_pu[node]);
-    return worst_pu;
+    const float *drop_pu = slot->drop_pu;
+    float *beyond_pu = memcpy(w->worst_beyond_pu, drop_pu, w->node_count * sizeof(float));
+
+    free(slot->peaks);
+    slot->peaks = NULL;
+    slot->peak_count = 0;
+    for (size_t i = w->node_count; i-- > 0;) {
+        const int node = w->order[i], parent = w->parent[node];
+        if (drop_pu[node] >= beyond_pu[node] && (parent < 0 || drop_pu[node] > drop_pu[parent]))
+            *GP_APPEND(slot->peaks, slot->peak_count) = node;
+        if (parent >= 0 && beyond_pu[node] > beyond_pu[parent])
+            beyond_pu[parent] = beyond_pu[node];
+    }
 }
 
-static double slot_j(const gp_problem *problem, size_t slot, double worst_pu)
+/* Returns whether its regulators end on other taps than they did before. */
+static bool solve_slot(gp_drops *drops, size_t number)
 {
-    return pow(10 * worst_pu, 6) *
-           (gp_problem_slot_step(problem, slot + 1) - gp_problem_slot_step(problem, slot));
+    gp_flow *flow = drops->problem->flow;
+    const work *w = drops->work;
+    const double source_pu = gp_feeder_source_pu(gp_flow_feeder(flow));
+    gp_slot_drops *slot = &drops->slots[number];
+
+    memcpy(slot->point_kw, planned_kw(drops, number), w->point_count * sizeof(double));
+    const double share = solve_flow(drops, number, number > 0 ? slot[-1].taps : w->first_taps);
+    const double *vm_pu = share > 0 ? gp_flow_vm_pu(flow) : NULL;
+
+    /* A collapse counts as more than any drop that a solution can have. */
+    const double stretch = share < 1 && share > 0 ? 2 / share : 1;
+    double worst_pu = 0;
+    for (size_t node = 0; node < w->node_count; node++) {
+        const double drop_pu = vm_pu ? stretch * (source_pu - vm_pu[node]) : 0;
+        slot->drop_pu[node] = (float)drop_pu;
+        worst_pu = gp_max(worst_pu, drop_pu);
+    }
+    slot->worst_pu = worst_pu;
+    slot->is_solved = true;
+    find_peaks(w, slot);
+    if (w->tap_bytes == 0 || memcmp(slot->taps, gp_flow_taps(flow), w->tap_bytes) == 0)
+        return false;
+    memcpy(slot->taps, gp_flow_taps(flow), w->tap_bytes);
+    return true;
+}
+
+double gp_drops_slot_j(const gp_drops *drops, size_t slot)
+{
+    return pow(10 * drops->slots[slot].worst_pu, 6) * gp_problem_slot_length(drops->problem, slot);
+}
+
+static void add_up_slots(gp_drops *drops)
+{
+    drops->j = 0;
+    drops->worst_slot = 0;
+    for (size_t slot = 0; slot < drops->slot_count; slot++) {
+        drops->j += gp_drops_slot_j(drops, slot);
+        if (drops->slots[slot].worst_pu > drops->slots[drops->worst_slot].worst_pu)
+            drops->worst_slot = slot;
+    }
 }
 
 double gp_drops_measure(gp_drops *drops)
 {
-    const gp_problem *problem = drops->problem;
-    const gp_feeder *feeder = gp_flow_feeder(problem->flow);
-    const size_t nodes = gp_feeder_node_count(feeder);
-    const double source_pu = gp_feeder_source_pu(feeder);
+    const size_t bytes = drops->work->point_count * sizeof(double);
+    bool have_taps_changed = drops->work->tap_bytes > 0;
 
     add_up_points(drops);
-    reset_taps(drops);
-    drops->j = drops->worst_pu = 0;
-    for (size_t slot = 0; slot < problem->slot_count; slot++) {
-        const double share = solve_slot(drops, slot);
-        const double *vm_pu = share > 0 ? gp_flow_vm_pu(problem->flow) : NULL;
-        double *drop_pu = drops->node_drop_pu + slot * nodes;
-
-        /* A collapse counts as more than any drop that a solution can have. */
-        const double stretch = share < 1 && share > 0 ? 2 / share : 1;
-        for (size_t node = 0; node < nodes; node++)
-            drop_pu[node] = vm_pu ? stretch * (source_pu - vm_pu[node]) : 0;
-        const double worst_pu = worst_drop_pu(drop_pu, nodes);
-        drops->j += slot_j(problem, slot, worst_pu);
-        if (worst_pu > drops->worst_pu) {
-            drops->worst_pu = worst_pu;
-            drops->worst_slot = slot;
-        }
-    }
+    for (size_t slot = 0; slot < drops->slot_count; slot++)
+        if (have_taps_changed || !drops->slots[slot].is_solved ||
+            memcmp(drops->slots[slot].point_kw, planned_kw(drops, slot), bytes) != 0)
+            have_taps_changed = solve_slot(drops, slot);
+    add_up_slots(drops);
     return drops->j;
 }
 
-/* Per node: the one upstream on the same phase, or -1. The caller frees. */
-static int *find_parents(const gp_feeder *feeder)
+static double urgency(const gp_drops *drops, size_t slot)
 {
-    int *parent = GP_NEW(int, gp_feeder_node_count(feeder));
+    const work *w = drops->work;
+    double moved_pu = 0;
 
-    for (int i = 0; i < (int)gp_feeder_node_count(feeder); i++) {
-        const gp_node node = gp_feeder_node(feeder, i);
-        const int bus = gp_feeder_uplink(feeder, node.bus).parent_bus;
-        parent[i] = bus < 0 ? -1 : gp_feeder_find_node(feeder, bus, node.phase);
-    }
-    return parent;
+    for (size_t point = 0; point < w->point_count; point++)
+        moved_pu += fabs(planned_kw(drops, slot)[point] - drops->slots[slot].point_kw[point]) *
+                    w->distance[drops->problem->points[point]->bus];
+    return moved_pu / (URGENT_SLOTS + (double)slot);
 }
 
-static void score_nodes(gp_drops *drops)
+void gp_drops_measure_some(gp_drops *drops, size_t count)
 {
-    const gp_feeder *feeder = gp_flow_feeder(drops->problem->flow);
-    const size_t nodes = gp_feeder_node_count(feeder);
-    int *parent = find_parents(feeder);
-    bool *is_outdone = GP_NEW(bool, nodes);
+    double *urgencies = GP_NEW(double, drops->slot_count);
 
-    for (size_t node = 0; node < nodes; node++)
-        drops->node_score[node] *= SCORE_MEMORY;
-    for (size_t slot = 0; slot < drops->problem->slot_count && drops->j > 0; slot++) {
-        const double *drop_pu = drops->node_drop_pu + slot * nodes;
-        const double worst_pu = worst_drop_pu(drop_pu, nodes);
-        const double weight = slot_j(drops->problem, slot, worst_pu) / drops->j;
-
-        memset(is_outdone, 0, nodes * sizeof(bool));
-        for (size_t node = 0; node < nodes; node++)
-            if (parent[node] >= 0 && drop_pu[node] >= drop_pu[parent[node]])
-                is_outdone[parent[node]] = true;
-        for (size_t node = 0; node < nodes; node++) {
-            if (is_outdone[node] || drop_pu[node] <= 0)
-                continue;
-            double part = gp_max(drop_pu[node] / worst_pu, LEAST_SCORING_SHARE);
-            for (int i = 0; i < SCORE_SQUARINGS; i++)
-                part *= part;
-            drops->node_score[node] += weight * part;
-        }
+    add_up_points(drops);
+    for (size_t slot = 0; slot < drops->slot_count; slot++) {
+        if (drops->slots[slot].is_solved)
+            urgencies[slot] = urgency(drops, slot);
+        else
+            solve_slot(drops, slot);
     }
-    free(parent);
-    free(is_outdone);
+    for (size_t done = 0; done < count; done++) {
+        size_t first = 0;
+        for (size_t slot = 1; slot < drops->slot_count; slot++)
+            first = urgencies[slot] > urgencies[first] ? slot : first;
+        if (urgencies[first] == 0)
+            break;
+        solve_slot(drops, first);
+        urgencies[first] = 0;
+    }
+    add_up_slots(drops);
+    free(urgencies);
 }
 
-static int compare_scores(const void *a, const void *b, void *scores)
+bool gp_drops_unmeasured(const gp_drops *drops, uint32_t point, double *kw)
 {
-    const int first = *(const int *)a, second = *(const int *)b;
-    const double *score = scores;
+    bool has_any = false;
 
-    if (score[first] != score[second])
-        return score[first] > score[second] ? -1 : 1;
-    return first < second ? -1 : 1;
+    for (size_t slot = 0; slot < drops->slot_count; slot++) {
+        kw[slot] = planned_kw(drops, slot)[point] - drops->slots[slot].point_kw[point];
+        has_any |= kw[slot] != 0;
+    }
+    return has_any;
 }
 
-/* At the flow's present solution, unless they are known already. */
-static const float *sensitivities_of(gp_drops *drops, int node)
+bool gp_drops_revisit(gp_drops *drops, size_t slot)
 {
-    const gp_problem *problem = drops->problem;
-    const size_t points = gp_flow_point_count(problem->flow);
-
-    if (drops->node_pu_per_kw[node])
-        return drops->node_pu_per_kw[node];
-    double *rise_per_kw = GP_NEW(double, points);
-    float *pu_per_kw = GP_ARENA_NEW(&drops->gradients, float, points);
-    gp_flow_gradient(problem->flow, (gp_quantity){ GP_VOLTAGE_PU, node }, problem->kvar_per_kw,
-                     rise_per_kw);
-    for (size_t point = 0; point < points; point++)
-        pu_per_kw[point] = (float)-rise_per_kw[point];
-    free(rise_per_kw);
-    gp_post_keep_alive(problem->post);
-    return drops->node_pu_per_kw[node] = pu_per_kw;
-}
-
-void gp_drops_linearise(gp_drops *drops)
-{
-    const gp_problem *problem = drops->problem;
-    const size_t nodes = gp_feeder_node_count(gp_flow_feeder(problem->flow));
-    const size_t points = gp_flow_point_count(problem->flow);
-    int *watched = GP_NEW(int, nodes);
-    size_t count = 0;
-
-    score_nodes(drops);
-    if (fabs(drops->worst_pu - drops->linearised_at_pu) > STALE_PU) {
-        memset(drops->node_pu_per_kw, 0, nodes * sizeof(float *));
-        gp_arena_reset(&drops->gradients);
-        drops->linearised_at_pu = drops->worst_pu;
-    }
-    /* Sensitivities vary little, and matter most in the worst slot, so that one's serve for all. */
-    const bool is_solved = solve_slot(drops, drops->worst_slot) > 0;
-    for (size_t node = 0; node < nodes && is_solved; node++)
-        if (drops->node_score[node] > 0)
-            watched[count++] = (int)node;
-    qsort_r(watched, count, sizeof(int), compare_scores, drops->node_score);
-    count = count < GP_MOST_ROWS ? count : GP_MOST_ROWS;
-
-    const size_t rows = drops->row_count = whole_blocks(count);
-    memset(drops->drop_pu, 0, problem->slot_count * rows * sizeof(float));
-    memset(drops->pu_per_kw, 0, points * rows * sizeof(float));
-    for (size_t row = 0; row < count; row++) {
-        const float *pu_per_kw = sensitivities_of(drops, watched[row]);
-        for (size_t point = 0; point < points; point++)
-            drops->pu_per_kw[point * rows + row] = pu_per_kw[point];
-        for (size_t slot = 0; slot < problem->slot_count; slot++)
-            drops->drop_pu[slot * rows + row] =
-                (float)drops->node_drop_pu[slot * nodes + watched[row]];
-    }
-    free(watched);
+    return solve_flow(drops, slot, drops->slots[slot].taps) > 0;
 }

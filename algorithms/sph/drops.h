@@ -1,42 +1,50 @@
-/* What the cars' schedules do to the feeder, by one AC power flow a slot, and a linear model around
- * that. The model follows only the nodes whose drops come nearest to being the worst, so its size
- * is bounded however large the feeder is. */
+/* What the cars' schedules do to the feeder, by one AC power flow a slot. Solutions are kept from
+ * plan to plan, so a slot is solved again only when its powers have changed. */
 #ifndef GP_SPH_DROPS_H
 #define GP_SPH_DROPS_H
 
 #include "algorithms/sph/problem.h"
 
-/* Rows come in whole blocks, which compilers turn into vector instructions, and in single
- * precision, which fits twice as many in each and is far finer than the model is true. */
-enum { GP_ROW_BLOCK = 16, GP_MOST_ROWS = 1024 };
+/* One slot's latest solution. */
+typedef struct {
+    uint32_t middle_step;
+    bool is_solved;
+    double *point_kw; /* the cars' powers for which it holds */
+    int32_t *taps;
+    float *drop_pu; /* per node: how far it is below the source */
+    double worst_pu;
+    /* The nodes that could become the worst: each has a greater drop than the one that feeds it,
+     * and none that it feeds has more. */
+    int *peaks;
+    size_t peak_count;
+} gp_slot_drops;
 
 typedef struct {
     const gp_problem *problem;
+    gp_slot_drops *slots;
+    size_t slot_count, worst_slot;
     double j; /* the paper's measure, each step with weight 1 */
-
-    size_t most_rows;
-    size_t row_count; /* a multiple of GP_ROW_BLOCK; spare rows are all 0 */
-    float *drop_pu;   /* per slot, then per row: how far its node is below the source */
-    float *pu_per_kw; /* per point, then per row */
-
-    double *node_drop_pu; /* per slot, then per node */
-    double *point_kw;     /* per slot, then per point */
-    double *node_score;
-    size_t worst_slot;
-    double worst_pu;
-    float **node_pu_per_kw;  /* per node, then per point; NULL until a row needs it */
-    double linearised_at_pu; /* the worst drop when those were found */
-    gp_arena gradients;
-    int32_t *first_taps;
-    gp_arena memory;
+    struct gp_drops_work *work;
 } gp_drops;
 
-/* Borrows the problem, to which no car may then be added. */
+/* Borrows the problem, which may be empty as yet. */
 gp_drops *gp_drops_new(const gp_problem *problem);
 void gp_drops_free(gp_drops **drops);
-/* Solves every slot for the present schedules, and returns J. */
+/* Whether solving all the problem's slots takes far longer than a step for each of its cars. */
+bool gp_drops_are_dear(const gp_drops *drops);
+/* Takes up the problem's slots, which may then not change until the next call. */
+void gp_drops_begin_plan(gp_drops *drops);
+
+/* Brings every slot up to the present schedules, and returns J. */
 double gp_drops_measure(gp_drops *drops);
-/* Builds the linear model around the latest measurement. */
-void gp_drops_linearise(gp_drops *drops);
+/* Solves only the slots that are new, and `count` of those that are most out of date. */
+void gp_drops_measure_some(gp_drops *drops, size_t count);
+/* Per slot: the point's power at that call, less that in the solution. False if all are 0. */
+bool gp_drops_unmeasured(const gp_drops *drops, uint32_t point, double *kw);
+
+/* One slot's part in J. */
+double gp_drops_slot_j(const gp_drops *drops, size_t slot);
+/* Leaves the problem's flow at the slot's solution. False if there is none. */
+bool gp_drops_revisit(gp_drops *drops, size_t slot);
 
 #endif

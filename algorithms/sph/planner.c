@@ -26,6 +26,7 @@ typedef struct {
     uint64_t seed;
 
     gp_problem problem;
+    gp_drops *drops;
     size_t *entry_of; /* per car, for those that are in the book; expected ones follow them */
     size_t booked_count;
     double replanned_s;      /* when all were last planned together */
@@ -58,12 +59,14 @@ static void *create(const gp_desk *desk)
                                   .post = desk->hub->post,
                                   .step_s = self->step_s,
                                   .min_kw = gp_setting_number(settings, "chargers.min_kw") };
+    self->drops = gp_drops_new(&self->problem);
     return self;
 }
 
 static void destroy(void *context)
 {
     planner *self = context;
+    gp_drops_free(&self->drops);
     free(self->entry_of);
     free(self->short_devices);
     free(self);
@@ -201,14 +204,6 @@ static void add_expected_cars(planner *self)
     }
 }
 
-static size_t power_count(const gp_problem *problem)
-{
-    size_t count = 0;
-    for (size_t i = 0; i < problem->car_count; i++)
-        count += problem->cars[i].slot_count;
-    return count;
-}
-
 static void solve(planner *self, gp_effort effort)
 {
     gp_problem *problem = &self->problem;
@@ -217,7 +212,7 @@ static void solve(planner *self, gp_effort effort)
     if (self->uses_particles)
         gp_settle_particles(problem, &random);
     if (self->refines)
-        gp_refine(problem, effort);
+        gp_refine(problem, self->drops, effort);
     for (size_t i = 0; i < problem->car_count && !self->refines && problem->min_kw > 0; i++)
         if (!problem->cars[i].is_fixed)
             gp_car_gather(&problem->cars[i], problem->min_kw);
@@ -283,7 +278,7 @@ static void replan(planner *self, bool is_time_for_all)
     problem->first_step = present_step(self);
     problem->slot_steps = choose_slot_steps(self);
     add_booked_cars(self);
-    const bool is_small = power_count(problem) <= SMALL_PROBLEM;
+    const bool is_small = gp_problem_power_count(problem) <= SMALL_PROBLEM;
     const bool may_solve = is_time_for_all || is_small || self->catches_up;
     for (size_t i = 0; i < self->booked_count; i++) {
         const bool is_new = !gp_book_entry(self->desk->book, self->entry_of[i])->course;
@@ -297,7 +292,7 @@ static void replan(planner *self, bool is_time_for_all)
             4 * new_count > self->booked_count ? GP_REFINE_FULLY : GP_REFINE_BRIEFLY;
         if (self->anticipation_s > 0)
             add_expected_cars(self);
-        solve(self, is_small ? GP_REFINE_THOROUGHLY : effort);
+        solve(self, is_small && !gp_drops_are_dear(self->drops) ? GP_REFINE_THOROUGHLY : effort);
         self->replanned_s = problem->first_step * self->step_s;
     }
     for (size_t i = 0; i < self->booked_count; i++)

@@ -15,6 +15,16 @@ uint32_t gp_problem_slot_step(const gp_problem *problem, size_t slot)
     return (problem->first_step / problem->slot_steps + (uint32_t)slot) * problem->slot_steps;
 }
 
+uint32_t gp_problem_slot_length(const gp_problem *problem, size_t slot)
+{
+    return gp_problem_slot_step(problem, slot + 1) - gp_problem_slot_step(problem, slot);
+}
+
+uint32_t gp_problem_middle_step(const gp_problem *problem, size_t slot)
+{
+    return gp_problem_slot_step(problem, slot) + (gp_problem_slot_length(problem, slot) - 1) / 2;
+}
+
 static size_t slot_of(const gp_problem *problem, uint32_t step)
 {
     return step / problem->slot_steps - problem->first_step / problem->slot_steps;
@@ -50,12 +60,18 @@ void gp_problem_clear(gp_problem *problem)
     problem->car_count = problem->slot_count = 0;
 }
 
+size_t gp_problem_power_count(const gp_problem *problem)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < problem->car_count; i++)
+        count += problem->cars[i].slot_count;
+    return count;
+}
+
 void gp_problem_loads(const gp_problem *problem, size_t slot, double *load_scale)
 {
-    const uint32_t middle_step =
-        (gp_problem_slot_step(problem, slot) + gp_problem_slot_step(problem, slot + 1) - 1) / 2;
-
-    gp_feeder_loads_at(gp_flow_feeder(problem->flow), middle_step * problem->step_s, load_scale);
+    gp_feeder_loads_at(gp_flow_feeder(problem->flow),
+                       gp_problem_middle_step(problem, slot) * problem->step_s, load_scale);
 }
 
 double *gp_problem_distances(const gp_problem *problem)

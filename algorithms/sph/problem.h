@@ -39,7 +39,12 @@ gp_car *gp_problem_add(gp_problem *problem, gp_car car);
 void gp_problem_clear(gp_problem *problem);
 /* The first step of a slot, or with slot_count the end of the last. */
 uint32_t gp_problem_slot_step(const gp_problem *problem, size_t slot);
-/* The forecast multiplier of each base load. */
+/* In steps, which is the slot's weight in J. */
+uint32_t gp_problem_slot_length(const gp_problem *problem, size_t slot);
+uint32_t gp_problem_middle_step(const gp_problem *problem, size_t slot);
+/* How many there are to choose: one for each car in each slot of its stay. */
+size_t gp_problem_power_count(const gp_problem *problem);
+/* The forecast multiplier of each base load, in the slot's middle step. */
 void gp_problem_loads(const gp_problem *problem, size_t slot, double *load_scale);
 /* The size of the impedance between the source and each bus, in pu per kW. The caller frees. */
 double *gp_problem_distances(const gp_problem *problem);

@@ -1,5 +1,6 @@
 /* One car at a time takes the Newton step on the smoothed J (cost.h) that keeps its energy, which
- * is a water-filling. The smoothing is sharpened in stages, each around a fresh AC power flow. */
+ * is a water-filling. The smoothing is sharpened in stages, each around fresh AC power flows.
+ * Where those are dear, a brief refinement makes do with a few, and trusts its linear model. */
 #include "algorithms/sph/refine.h"
 
 #include "algorithms/sph/cost.h"
@@ -9,12 +10,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_TRIES = 8 };
+enum { MOST_TRIES = 8, FEW_FLOWS = 16 };
 static const double LEAST_CURVATURE_SHARE = 1e-4;
 static const double STILL_KW = 1e-6;
 
 typedef struct {
-    int squarings; /* M is 2 to this power, plus 1; 0 ends a list of stages */
+    int squarings; /* how sharp the smoothing is; 0 ends a list of stages */
     int sweeps;
 } stage;
 
@@ -24,7 +25,7 @@ static const struct {
     stage free[MOST_STAGES], gathered[MOST_STAGES];
 } PROGRAMMES[] = {
     [GP_REFINE_BRIEFLY] = { { { 4, 1 }, { 5, 1 }, { 7, 1 } }, { { 6, 1 }, { 7, 1 } } },
-    [GP_REFINE_FULLY] = { { { 3, 1 }, { 4, 2 }, { 5, 2 }, { 6, 2 }, { 7, 2 }, { 8, 2 } },
+    [GP_REFINE_FULLY] = { { { 3, 2 }, { 4, 2 }, { 5, 2 }, { 6, 2 }, { 7, 2 }, { 8, 2 }, { 9, 2 } },
                           { { 5, 2 }, { 6, 1 }, { 7, 2 }, { 8, 1 } } },
     [GP_REFINE_THOROUGHLY] = { { { 3, 2 },
                                  { 4, 2 },
@@ -40,20 +41,21 @@ static const struct {
 typedef struct {
     gp_problem *problem;
     gp_drops *drops;
-    gp_smoothing smoothing;
+    const gp_cost_kind *kind;
+    void *cost;
+    bool spares_flows;
 
-    gp_slot_cost *states, **now, **trial; /* the last two per slot, pointing into the first */
-    size_t *order;                        /* the cars that may change, farthest first */
+    size_t *order; /* the cars that may change, farthest first */
     size_t free_count;
     double *low_kw; /* per car: once it is gathered, the least in its slots that are on; else 0 */
-    double *centre_kw, *slope, *wanted_kw; /* per slot */
-    double best_j, **best_kw;              /* per car */
+    double *centre_kw, *slope, *wanted_kw, *change_kw; /* per slot */
+    double best_j, **best_kw;                          /* per car */
     gp_arena memory;
 } refiner;
 
-static const float *sensitivities(const refiner *self, const gp_car *car)
+static gp_reach reach_of(const gp_car *car)
 {
-    return self->drops->pu_per_kw + car->point * self->drops->row_count;
+    return (gp_reach){ car->point, car->first_slot, car->slot_count };
 }
 
 /* Fills wanted_kw. False if the car's power makes no difference to J. */
@@ -63,13 +65,9 @@ static bool find_newton_step(refiner *self, const gp_car *car, double low_kw)
            *curvature = self->slope; /* each is turned into the other */
     double largest = 0;
 
-    for (size_t i = 0; i < car->slot_count; i++) {
-        gradient[i] = curvature[i] = 0;
-        if (low_kw == 0 || car->kw[i] > 0)
-            gp_slot_cost_slopes(&self->smoothing, self->now[car->first_slot + i],
-                                sensitivities(self, car), &gradient[i], &curvature[i]);
-        largest = gp_max(largest, curvature[i]);
-    }
+    self->kind->slopes(self->cost, reach_of(car), gradient, curvature);
+    for (size_t i = 0; i < car->slot_count; i++)
+        largest = gp_max(largest, low_kw == 0 || car->kw[i] > 0 ? curvature[i] : 0);
     if (!isnormal(largest * LEAST_CURVATURE_SHARE))
         return false;
     for (size_t i = 0; i < car->slot_count; i++) {
@@ -84,46 +82,30 @@ static bool find_newton_step(refiner *self, const gp_car *car, double low_kw)
     return fabs(kwh - car->energy_kwh) <= 1e-10 * car->energy_kwh;
 }
 
-/* What the cost would gain if the car took wanted_kw. Leaves the slots that change in `trial`. */
-static double try_wanted(refiner *self, const gp_car *car)
+/* Fills change_kw, and returns the largest. */
+static double find_change(refiner *self, const gp_car *car)
 {
-    double rise = 0;
+    double largest_kw = 0;
 
     for (size_t i = 0; i < car->slot_count; i++) {
-        const size_t slot = car->first_slot + i;
-        if (self->wanted_kw[i] == car->kw[i])
-            continue;
-        gp_slot_cost_shift(&self->smoothing, self->now[slot]->drop_pu, sensitivities(self, car),
-                           self->wanted_kw[i] - car->kw[i], self->trial[slot]);
-        rise += self->trial[slot]->cost - self->now[slot]->cost;
+        self->change_kw[i] = self->wanted_kw[i] - car->kw[i];
+        largest_kw = gp_max(largest_kw, fabs(self->change_kw[i]));
     }
-    return rise;
+    return largest_kw;
 }
 
 static void take_wanted(refiner *self, gp_car *car)
 {
-    for (size_t i = 0; i < car->slot_count; i++) {
-        const size_t slot = car->first_slot + i;
-        if (self->wanted_kw[i] == car->kw[i])
-            continue;
-        gp_slot_cost *spare = self->now[slot];
-        self->now[slot] = self->trial[slot];
-        self->trial[slot] = spare;
-        car->kw[i] = self->wanted_kw[i];
-    }
+    self->kind->accept(self->cost, reach_of(car), self->change_kw);
+    memcpy(car->kw, self->wanted_kw, car->slot_count * sizeof(double));
 }
 
 static void improve(refiner *self, gp_car *car, double low_kw)
 {
     if (!find_newton_step(self, car, low_kw))
         return;
-    for (int tries = 0; tries < MOST_TRIES; tries++) {
-        double move_kw = 0;
-        for (size_t i = 0; i < car->slot_count; i++)
-            move_kw = gp_max(move_kw, fabs(self->wanted_kw[i] - car->kw[i]));
-        if (move_kw < STILL_KW)
-            return;
-        if (try_wanted(self, car) < 0) {
+    for (int tries = 0; tries < MOST_TRIES && find_change(self, car) >= STILL_KW; tries++) {
+        if (self->kind->propose(self->cost, reach_of(car), self->change_kw) < 0) {
             take_wanted(self, car);
             return;
         }
@@ -138,20 +120,33 @@ static double gather(refiner *self, gp_car *car)
 
     gathered.kw = memcpy(self->wanted_kw, car->kw, car->slot_count * sizeof(double));
     const double low_kw = gp_car_gather(&gathered, self->problem->min_kw);
-    try_wanted(self, car);
+    find_change(self, car);
+    self->kind->propose(self->cost, reach_of(car), self->change_kw);
     take_wanted(self, car);
     return low_kw;
 }
 
-static void begin_stage(refiner *self, int squarings)
+/* The model stands in for the power flows that were spared. */
+static void add_unmeasured_power(refiner *self)
 {
-    gp_drops *drops = self->drops;
+    for (uint32_t point = 0; point < gp_flow_point_count(self->problem->flow); point++) {
+        const gp_reach reach = { point, 0, self->problem->slot_count };
+        if (!gp_drops_unmeasured(self->drops, point, self->change_kw))
+            continue;
+        self->kind->propose(self->cost, reach, self->change_kw);
+        self->kind->accept(self->cost, reach, self->change_kw);
+    }
+}
 
-    gp_drops_linearise(drops);
-    self->smoothing = gp_smoothing_new(squarings, drops->row_count);
-    for (size_t slot = 0; slot < self->problem->slot_count; slot++)
-        gp_slot_cost_shift(&self->smoothing, drops->drop_pu + slot * drops->row_count,
-                           drops->pu_per_kw, 0, self->now[slot]);
+static void begin_stage(refiner *self, int squarings, bool is_first)
+{
+    if (self->spares_flows && is_first)
+        gp_drops_measure_some(self->drops, FEW_FLOWS);
+    if (!self->spares_flows || is_first)
+        self->kind->linearise(self->cost);
+    self->kind->smooth(self->cost, squarings);
+    if (self->spares_flows && is_first)
+        add_unmeasured_power(self);
 }
 
 static void copy_schedules(refiner *self, bool to_best)
@@ -174,11 +169,11 @@ static void keep_if_best(refiner *self)
 }
 
 /* With `gathers`, each car is gathered just after its first step, so that the cars that follow make
- * up for it. The drops must be those of the present schedules. */
+ * up for it. */
 static void run_stages(refiner *self, const stage *stages, bool gathers)
 {
     for (const stage *next = stages; next->squarings > 0; next++) {
-        begin_stage(self, next->squarings);
+        begin_stage(self, next->squarings, next == stages);
         for (int sweep = 0; sweep < next->sweeps; sweep++) {
             for (size_t i = 0; i < self->free_count; i++) {
                 const size_t number = self->order[i];
@@ -188,7 +183,8 @@ static void run_stages(refiner *self, const stage *stages, bool gathers)
                 gp_post_keep_alive(self->problem->post);
             }
         }
-        keep_if_best(self);
+        if (!self->spares_flows)
+            keep_if_best(self);
     }
 }
 
@@ -228,41 +224,34 @@ static void order_cars(refiner *self)
     free(of_car);
 }
 
-static void set_up(refiner *self, gp_problem *problem)
+static void set_up(refiner *self, gp_problem *problem, gp_drops *drops)
 {
     const size_t slots = problem->slot_count;
     gp_arena *memory = &self->memory;
 
-    *self = (refiner){ .problem = problem, .drops = gp_drops_new(problem) };
-    self->states = GP_ARENA_NEW(memory, gp_slot_cost, 2 * slots);
-    self->now = GP_ARENA_NEW(memory, gp_slot_cost *, slots);
-    self->trial = GP_ARENA_NEW(memory, gp_slot_cost *, slots);
-    for (size_t i = 0; i < 2 * slots; i++)
-        self->states[i] = (gp_slot_cost){
-            .steps =
-                gp_problem_slot_step(problem, i / 2 + 1) - gp_problem_slot_step(problem, i / 2),
-            .drop_pu = GP_ARENA_NEW(memory, float, self->drops->most_rows),
-            .lean = GP_ARENA_NEW(memory, float, self->drops->most_rows),
-        };
-    for (size_t slot = 0; slot < slots; slot++) {
-        self->now[slot] = &self->states[2 * slot];
-        self->trial[slot] = &self->states[2 * slot + 1];
-    }
+    *self = (refiner){ .problem = problem, .drops = drops, .best_j = INFINITY };
+    gp_drops_begin_plan(drops);
+    self->kind =
+        gp_feeder_is_plain_tree(gp_flow_feeder(problem->flow)) ? &gp_tree_cost : &gp_matrix_cost;
+    self->cost = self->kind->create(drops);
     self->order = GP_ARENA_NEW(memory, size_t, problem->car_count);
     self->low_kw = GP_ARENA_NEW(memory, double, problem->car_count);
     self->best_kw = GP_ARENA_NEW(memory, double *, problem->car_count);
     self->centre_kw = GP_ARENA_NEW(memory, double, slots);
     self->slope = GP_ARENA_NEW(memory, double, slots);
     self->wanted_kw = GP_ARENA_NEW(memory, double, slots);
+    self->change_kw = GP_ARENA_NEW(memory, double, slots);
     order_cars(self);
 }
 
-void gp_refine(gp_problem *problem, gp_effort effort)
+void gp_refine(gp_problem *problem, gp_drops *drops, gp_effort effort)
 {
     refiner self;
 
-    set_up(&self, problem);
-    self.best_j = gp_drops_measure(self.drops);
+    set_up(&self, problem, drops);
+    self.spares_flows = effort == GP_REFINE_BRIEFLY && gp_drops_are_dear(drops);
+    if (!self.spares_flows)
+        keep_if_best(&self);
     run_stages(&self, PROGRAMMES[effort].free, false);
     if (problem->min_kw > 0) {
         self.best_j = INFINITY;
@@ -271,7 +260,8 @@ void gp_refine(gp_problem *problem, gp_effort effort)
         consider(&self, gp_car_charge_evenly);
         consider(&self, gp_car_charge_on_arrival);
     }
-    copy_schedules(&self, false);
-    gp_drops_free(&self.drops);
+    if (!self.spares_flows)
+        copy_schedules(&self, false);
+    self.kind->destroy(self.cost);
     gp_arena_free(&self.memory);
 }

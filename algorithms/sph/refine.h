@@ -2,7 +2,7 @@
 #ifndef GP_SPH_REFINE_H
 #define GP_SPH_REFINE_H
 
-#include "algorithms/sph/problem.h"
+#include "algorithms/sph/drops.h"
 
 typedef enum {
     GP_REFINE_BRIEFLY, /* for schedules that were good until a few cars came or went */
@@ -10,7 +10,8 @@ typedef enum {
     GP_REFINE_THOROUGHLY,
 } gp_effort;
 
-/* Changes the cars that are not fixed, and leaves their powers at 0 or at least min_kw. */
-void gp_refine(gp_problem *problem, gp_effort effort);
+/* Changes the cars that are not fixed, and leaves their powers at 0 or at least min_kw. The
+ * drops are those of this problem. */
+void gp_refine(gp_problem *problem, gp_drops *drops, gp_effort effort);
 
 #endif

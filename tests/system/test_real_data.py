@@ -46,7 +46,7 @@ def norway_on_the_european_feeder(folder):
     "control",
     [
         "regulate: admm",
-        "plan: sph, sph: {online: false, slot: 30min}",
+        "plan: sph",
         "plan: idlmp",
         "regulate: aimd",
     ],

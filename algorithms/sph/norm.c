@@ -1,4 +1,4 @@
-#include "algorithms/sph/cost.h"
+#include "algorithms/sph/norm.h"
 
 #include "common/base/numbers.h"
 
