@@ -204,15 +204,18 @@ static void add_expected_cars(planner *self)
     }
 }
 
-static void solve(planner *self, gp_effort effort)
+/* A routine plan is one in which few of the cars are new. */
+static void solve(planner *self, bool is_small, bool is_routine)
 {
     gp_problem *problem = &self->problem;
     gp_random random = gp_random_new(gp_hash_mix(self->seed, present_step(self)), "sph");
+    const gp_effort if_large = is_routine ? GP_REFINE_BRIEFLY : GP_REFINE_FULLY;
 
     if (self->uses_particles)
         gp_settle_particles(problem, &random);
     if (self->refines)
-        gp_refine(problem, self->drops, effort);
+        gp_refine(problem, self->drops, is_small ? GP_REFINE_THOROUGHLY : if_large,
+                  is_routine && gp_drops_are_dear(self->drops));
     for (size_t i = 0; i < problem->car_count && !self->refines && problem->min_kw > 0; i++)
         if (!problem->cars[i].is_fixed)
             gp_car_gather(&problem->cars[i], problem->min_kw);
@@ -288,11 +291,9 @@ static void replan(planner *self, bool is_time_for_all)
     }
     patch_courses(self);
     if (free_count > 0) {
-        const gp_effort effort =
-            4 * new_count > self->booked_count ? GP_REFINE_FULLY : GP_REFINE_BRIEFLY;
         if (self->anticipation_s > 0)
             add_expected_cars(self);
-        solve(self, is_small && !gp_drops_are_dear(self->drops) ? GP_REFINE_THOROUGHLY : effort);
+        solve(self, is_small, 4 * new_count <= self->booked_count);
         self->replanned_s = problem->first_step * self->step_s;
     }
     for (size_t i = 0; i < self->booked_count; i++)

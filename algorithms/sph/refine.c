@@ -1,6 +1,5 @@
 /* One car at a time takes the Newton step on the smoothed J (cost.h) that keeps its energy, which
- * is a water-filling. The smoothing is sharpened in stages, each around fresh AC power flows.
- * Where those are dear, a brief refinement makes do with a few, and trusts its linear model. */
+ * is a water-filling. The smoothing is sharpened in stages, each around fresh AC power flows. */
 #include "algorithms/sph/refine.h"
 
 #include "algorithms/sph/cost.h"
@@ -10,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_TRIES = 8, FEW_FLOWS = 16 };
+enum { MOST_TRIES = 8, FEW_FLOWS = 32 };
 static const double LEAST_CURVATURE_SHARE = 1e-4;
 static const double STILL_KW = 1e-6;
 
@@ -244,23 +243,23 @@ static void set_up(refiner *self, gp_problem *problem, gp_drops *drops)
     order_cars(self);
 }
 
-void gp_refine(gp_problem *problem, gp_drops *drops, gp_effort effort)
+void gp_refine(gp_problem *problem, gp_drops *drops, gp_effort effort, bool spares_flows)
 {
     refiner self;
 
     set_up(&self, problem, drops);
-    self.spares_flows = effort == GP_REFINE_BRIEFLY && gp_drops_are_dear(drops);
-    if (!self.spares_flows)
+    self.spares_flows = spares_flows;
+    if (!spares_flows)
         keep_if_best(&self);
     run_stages(&self, PROGRAMMES[effort].free, false);
     if (problem->min_kw > 0) {
         self.best_j = INFINITY;
         run_stages(&self, PROGRAMMES[effort].gathered, true);
-    } else if (effort >= GP_REFINE_FULLY) {
+    } else if (effort >= GP_REFINE_FULLY && !spares_flows) {
         consider(&self, gp_car_charge_evenly);
         consider(&self, gp_car_charge_on_arrival);
     }
-    if (!self.spares_flows)
+    if (!spares_flows)
         copy_schedules(&self, false);
     self.kind->destroy(self.cost);
     gp_arena_free(&self.memory);

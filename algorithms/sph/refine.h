@@ -11,7 +11,8 @@ typedef enum {
 } gp_effort;
 
 /* Changes the cars that are not fixed, and leaves their powers at 0 or at least min_kw. The
- * drops are those of this problem. */
-void gp_refine(gp_problem *problem, gp_drops *drops, gp_effort effort);
+ * drops are those of this problem. One that spares flows solves only a few slots again and trusts
+ * its linear model for the rest, so it promises nothing about the simple schedules. */
+void gp_refine(gp_problem *problem, gp_drops *drops, gp_effort effort, bool spares_flows);
 
 #endif
