@@ -8,7 +8,7 @@
 # These peers want an older NumPy than the others.
 RUN_PEERS := build/run-peers
 
-$(RUN_PEERS)/installed:
+$(RUN_PEERS)/installed: | bench-tools
 	$(PYTHON) -m venv $(RUN_PEERS)
 	$(RUN_PEERS)/bin/pip install --quiet helics==3.6.1 acnportal==0.3.3 'numpy<2' 'pandas<2.2' pytest
 	@touch $@
@@ -29,6 +29,5 @@ bench-lockstep: $(BUILD)/gridparley $(BUILD)/tests/bench/barrier $(BUILD)/tests/
 bench-month: $(BUILD)/gridparley $(RUN_PEERS)/installed
 	GP_BUILD=$(BUILD) $(RUN_PEERS)/bin/python tests/bench/month.py
 
-$(OWN_BENCHMARKS): bench-%: $(BUILD)/gridparley
-	@tools/packages install test
+$(OWN_BENCHMARKS): bench-%: $(BUILD)/gridparley | bench-tools
 	GP_BUILD=$(BUILD) $(PYTHON) tests/bench/$*.py $(PARTS)

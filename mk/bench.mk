@@ -1,10 +1,15 @@
+# make bench        every benchmark, one after another
 # make bench-flow   power flow beside power-grid-model and OpenDSS
 # make bench-market a day-ahead market beside CVXPY
 # make bench-sph    the schedule builder's J and time
 
 PEERS := build/peers
 
-$(PEERS)/bin/pip:
+.PHONY: bench-tools
+bench-tools:
+	@tools/packages install build test bench
+
+$(PEERS)/bin/pip: | bench-tools
 	$(PYTHON) -m venv $(PEERS)
 
 $(PEERS)/flow.installed: | $(PEERS)/bin/pip
@@ -22,7 +27,7 @@ bench-flow: $(BUILD)/tests/bench/flow_driver $(PEERS)/flow.installed
 
 .PHONY: bench-sph
 bench: bench-sph
-bench-sph: $(BUILD)/gridparley
+bench-sph: $(BUILD)/gridparley | bench-tools
 	GP_BUILD=$(BUILD) $(PYTHON) tests/bench/sph.py
 
 $(PEERS)/market.installed: | $(PEERS)/bin/pip

@@ -158,8 +158,7 @@ bool gp_station_listen(gp_station *station, gp_error *error)
         return gp_fail(error, GP_NOWHERE, "%s cannot open a socket: %s", brief->name,
                        zmq_strerror(errno));
 
-    const int on = 1,
-              domain_length = snprintf(domain, sizeof domain, "%zu", wire->station_count - 1);
+    const int on = 1, domain_length = snprintf(domain, sizeof domain, "%zu", station->number);
     if (zmq_setsockopt(router->socket, ZMQ_CURVE_SERVER, &on, sizeof on) != 0 ||
         zmq_setsockopt(router->socket, ZMQ_CURVE_SECRETKEY, station->secret_key, GP_KEY_BYTES) !=
             0 ||

@@ -30,6 +30,7 @@ typedef struct {
 
 struct gp_station {
     gp_wire *wire;
+    size_t number;
     const Gp__Brief *brief;
     gp_post *post;
     uint8_t secret_key[GP_KEY_BYTES], public_key[GP_KEY_BYTES];

@@ -128,6 +128,7 @@ gp_station *gp_wire_attach(gp_wire *wire, const Gp__Brief *brief, gp_error *erro
     const char *secret = gp_agent_list_find(wire->setup.secret_keys, brief->name);
     gp_station *station = GP_NEW(gp_station, 1);
 
+    station->number = wire->station_count;
     *GP_APPEND(wire->stations, wire->station_count) = station;
     station->wire = wire;
     station->brief = brief;
@@ -187,6 +188,8 @@ void gp_wire_poll(gp_wire *wire, double until_s)
         while (reads < READS_PER_TURN && read_one(wire, port))
             reads++;
         port->is_listed = false;
+        if (reads > 0 && port->station && wire->setup.stirred)
+            wire->setup.stirred(wire->setup.context, port->station->number);
         if (reads == READS_PER_TURN) {
             gp_port_list(wire, port);
             break;
@@ -244,7 +247,7 @@ static void pulse(void *context)
 {
     const gp_wire_setup *setup = &((gp_station *)context)->wire->setup;
     if (setup->pulse)
-        setup->pulse(setup->pulse_context);
+        setup->pulse(setup->context);
 }
 
 const gp_transport gp_wire_transport = { now_s, wall_s, send_bytes, redial, pulse };

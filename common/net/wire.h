@@ -17,7 +17,9 @@ typedef struct {
     /* Says why a link does not come up. May be NULL. */
     void (*tell)(const char *agent, const char *what, const char *detail);
     void (*pulse)(void *context); /* see gp_transport; may be NULL */
-    void *pulse_context;
+    /* A station may have had messages. Stations count from 0 as they are attached. May be NULL. */
+    void (*stirred)(void *context, size_t station);
+    void *context;
 } gp_wire_setup;
 
 /* Its context is a station. */

@@ -58,6 +58,15 @@ static void pulse(void *context)
         daemon->setup.pulse();
 }
 
+static void stirred(void *context, size_t station)
+{
+    gp_daemon *daemon = context;
+    const gp_agent *agent = daemon->tenants[station].agent;
+
+    daemon->wake_s =
+        agent->state == GP_FINISHED ? 0 : gp_min(daemon->wake_s, gp_post_wake_s(agent->post));
+}
+
 static bool move_in(gp_daemon *daemon, const Gp__Brief *brief, gp_error *error)
 {
     gp_station *station = gp_wire_attach(daemon->wire, brief, error);
@@ -89,7 +98,8 @@ gp_daemon *gp_daemon_new(gp_bundle *bundle, gp_daemon_setup setup, gp_error *err
                                        .agent_count = contents->n_agents,
                                        .tell = setup.explains_links ? setup.host.tell : NULL,
                                        .pulse = pulse,
-                                       .pulse_context = daemon };
+                                       .stirred = stirred,
+                                       .context = daemon };
     daemon->bundle = bundle;
     daemon->setup = setup;
     daemon->tenants = GP_NEW(tenant, contents->n_agents);
@@ -161,6 +171,10 @@ bool gp_daemon_turn(gp_daemon *daemon)
     gp_wire_poll(daemon->wire, gp_min(daemon->wake_s, daemon->housekeeping_s));
 
     const double now_s = gp_monotonic_s();
+    /* A message concerns one tenant of perhaps thousands, so the rest are left until one is due. */
+    if (now_s < gp_min(daemon->wake_s, daemon->housekeeping_s))
+        return true;
+
     bool any_running = false;
     daemon->wake_s = now_s + HOUSEKEEPING_S;
     for (const tenant *t = daemon->tenants; t < daemon->tenants + daemon->count; t++) {

@@ -1,102 +1,90 @@
 """A socket's memory, the cost of the log, and a day as processes: make bench-footprint"""
 
 import os
-import re
 import statistics
-import subprocess
 import sys
 import tempfile
-from collections import Counter
 from pathlib import Path
 
 from measure import REPEATS, spread, timed_run
+from watch import pss_kb, roles_of, watched_run
 
 from processes import BackgroundRun  # isort: skip (measure puts it on the path)
 
 PATIENT = "network.deadline=60s"
+HOUSES = 416
 
 
-def by_role(background):
-    processes = background.processes().items()
-    return [
-        (Path(words[2]).name.split("-")[0], id) for id, words in processes if words[1] == "agent"
-    ]
-
-
-def socket_pss_kb(folder, pack):
-    settings = ["control.regulate=admm", "time.pace=60", PATIENT]
+def socket_pss_kb(folder, regulator, pack):
+    settings = [f"control.regulate={regulator}", "time.pace=60", PATIENT]
     with BackgroundRun(
-        folder / str(pack), "ieee37-residential", *settings, options=["--pack", str(pack)]
+        folder / f"{regulator}{pack}",
+        "ieee37-residential",
+        *settings,
+        options=["--pack", str(pack)],
     ) as run:
         run.wait_for_steps(5)
-        rollups = [
-            Path(f"/proc/{id}/smaps_rollup").read_text()
-            for role, id in by_role(run)
-            if role == "socket"
-        ]
-    return statistics.mean(int(re.search(r"Pss: +(\d+)", text)[1]) for text in rollups) / pack
+        sizes = [pss_kb(id) for id, role in roles_of(run).items() if role == "socket"]
+    return statistics.mean(sizes) / pack
 
 
 def memory(folder):
-    print(
-        f"PSS of a socket process {socket_pss_kb(folder, 1):.0f} KB;"
-        f" of a socket packed with 415 others {socket_pss_kb(folder, 416):.0f} KB"
-    )
+    for regulator in ("admm", "aimd"):
+        print(
+            f"{regulator}: a socket process has a PSS of {socket_pss_kb(folder, regulator, 1):.0f}"
+            f" KB, and a packed socket {socket_pss_kb(folder, regulator, HOUSES):.0f} KB",
+            flush=True,
+        )
 
 
 def logging(folder):
-    shares = []
-    for _ in range(REPEATS):
-        full, least = (
-            timed_run(
-                folder, "ieee37-branch", "time.step=1min", PATIENT, f"log={log}", options=()
-            ).summary["seconds"]
-            for log in ("all", "totals")
+    """Packing makes messages cheaper, and so the log's share larger."""
+    for name, options in (("a process each", ()), ("packed", ("--pack", "120"))):
+        shares = {"seconds": [], "cpu_s": []}
+        for _ in range(2 * REPEATS + 1):
+            full, least = (
+                timed_run(
+                    folder, "ieee37-branch", "time.step=30s", f"log={log}", options=options
+                ).summary
+                for log in ("all", "totals")
+            )
+            for key, found in shares.items():
+                found.append(100 * (1 - least[key] / full[key]))
+        print(
+            f"ieee37-branch, sockets {name}: full logging is {spread(shares['seconds'])} % of the"
+            f" time, and {spread(shares['cpu_s'])} % of the processor time",
+            flush=True,
         )
-        shares.append(100 * (1 - least / full))
-    print(f"Full logging is {spread(shares)} % of the time of ieee37-branch at one-minute steps")
 
 
 def day(folder):
     for regulator in ("aimd", "admm"):
-        cpu_s = {}
-        with BackgroundRun(
-            folder / regulator, "ieee37-residential", f"control.regulate={regulator}", PATIENT
-        ) as run:
-            run.wait_for_steps(1)
-            roles = by_role(run)
-            while run.launcher.poll() is None:
-                for role, id in roles:
-                    try:
-                        fields = Path(f"/proc/{id}/stat").read_text().split()
-                    except OSError:
-                        continue
-                    cpu_s[role, id] = [
-                        int(field) / os.sysconf("SC_CLK_TCK") for field in fields[13:15]
-                    ]
-                try:
-                    run.launcher.wait(timeout=1)
-                except subprocess.TimeoutExpired:
-                    continue
-            summary = run.finish().summary
-        totals = Counter()
-        for (role, _), seconds in cpu_s.items():
-            totals[role] += sum(seconds)
-        shares = ", ".join(
-            f"{role} {100 * s / totals.total():.0f} %" for role, s in totals.most_common()
-        )
-        kernel = 100 * sum(system for _, system in cpu_s.values()) / totals.total()
+        setting = f"control.regulate={regulator}"
+        days = [
+            watched_run(
+                folder / f"{regulator}{repeat}", "ieee37-residential", setting, interval_s=2
+            )
+            for repeat in range(REPEATS)
+        ]
+        last, summary = days[-1], days[-1].run.summary
+        total_s = last.cpu_s.total()
+        shares = (f"{role} {100 * s / total_s:.0f} %" for role, s in last.cpu_s.most_common())
+        together = timed_run(folder, "ieee37-residential", setting)
+        assert together.power() == last.run.power(), "the two modes disagree"
         print(
-            f"{regulator}: {summary['wall_s']:.0f} s,"
+            f"{regulator}: {spread([d.run.summary['seconds'] for d in days])} s as"
+            f" {summary['processes']} processes, {together.summary['seconds']:.1f} s in one;"
             f" {summary['messages'] + summary['plant_messages']} messages,"
-            f" {run.database.stat().st_size / 1e6:.0f} MB;"
-            f" CPU {totals.total():.0f} s, {kernel:.0f} % in the kernel: {shares}"
+            f" {last.run.database.stat().st_size / 1e6:.0f} MB\n"
+            f"  {total_s:.0f} s of processor, {100 * last.kernel_s / total_s:.0f} % in the kernel:"
+            f" {', '.join(shares)}",
+            flush=True,
         )
-        run.database.unlink()
 
 
 if __name__ == "__main__":
     for part in (memory, logging, day):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as directory:
+                os.environ["XDG_CACHE_HOME"] = directory
                 part(Path(directory))

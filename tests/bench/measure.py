@@ -21,10 +21,12 @@ def spread(values, digits=1):
 
 
 def timed_run(folder, scenario, *settings, options=("--in-process",)):
-    """A Run whose summary also has the command's `seconds`, `cpu_s`, and largest `rss_mb`."""
+    """A Run whose summary also has the command's `seconds`, `cpu_s`, and peak `memory_mb`."""
     for file in folder.glob("run.db*"):
         file.unlink()
-    command = [PROGRAM, "run", scenario, "--db", folder / "run.db", "--json", *options]
+    # A child of Python's would count Python's memory as its own peak.
+    watcher = ["time", "--format=%M", f"--output={folder}/peak_kb"]
+    command = [*watcher, PROGRAM, "run", scenario, "--db", folder / "run.db", "--json", *options]
     began = time.perf_counter()
     with open(folder / "summary.json", "w") as output:
         process = subprocess.Popen([*command, *overrides(settings)], stdout=output)
@@ -34,7 +36,7 @@ def timed_run(folder, scenario, *settings, options=("--in-process",)):
     extra = {
         "seconds": time.perf_counter() - began,
         "cpu_s": usage.ru_utime + usage.ru_stime,
-        "rss_mb": usage.ru_maxrss / 1024,
+        "memory_mb": int((folder / "peak_kb").read_text()) / 1024,
     }
     return Run(json.loads((folder / "summary.json").read_text()) | extra, folder / "run.db", "")
 

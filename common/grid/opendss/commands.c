@@ -228,7 +228,10 @@ static void set_option(gp_dss_script *script, const gp_dss_setting *option)
         "hour sec time casename demandinterval diverbose overloadreport voltexceptionreport "
         "normvminpu normvmaxpu emergvminpu emergvmaxpu editor showexport log trace markercode "
         "nodewidth daisysize markswitches marktransformers markcapacitors markregulators "
-        "markpvsystems transmarkercode transmarkersize switchmarkercode allowduplicates";
+        "markpvsystems markstorage markfuses markreclosers markrelays transmarkercode "
+        "transmarkersize switchmarkercode capmarkercode capmarkersize regmarkercode regmarkersize "
+        "pvmarkercode pvmarkersize storemarkercode storemarkersize fusemarkercode fusemarkersize "
+        "reclosermarkercode reclosermarkersize relaymarkercode relaymarkersize allowduplicates";
     const int position = option->name ? gp_dss_match(options, option->name) : -1;
 
     if (position < 0)
