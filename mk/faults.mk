@@ -1,7 +1,12 @@
-# make faults     the fault simulator over 10,000 seeds, or over SEEDS=FIRST-LAST
+# make faults       the fault simulator over 10,000 seeds, or over SEEDS=FIRST-LAST
+# make faults-real  each kill, freeze and cut of ieee37-branch, on real processes
 
 SEEDS ?= 0-9999
-.PHONY: faults
+.PHONY: faults faults-real
+faults-real:
+	@GP_EVERY_FAULT=1 $(MAKE) --no-print-directory test SELECT= \
+	    TESTS=tests/system/test_process_faults.py::test_events_act_on_real_processes_as_they_do_in_one
+
 faults:
 	@GP_FAULT_SEEDS=$(SEEDS) $(MAKE) --no-print-directory test SELECT= \
 	    TESTS=tests/sim/test_faults.py::test_random_faults_keep_the_promises

@@ -87,6 +87,14 @@ static int conclude(const char *path, bool json)
     return is_complete ? GP_EXIT_DONE : GP_EXIT_FAILED;
 }
 
+static bool has_learners(const gp_cast *cast)
+{
+    for (int layer = 0; layer < GP_LAYER_COUNT; layer++)
+        if (cast->control.layers[layer] && cast->control.layers[layer]->history)
+            return true;
+    return false;
+}
+
 static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe_count,
                     const char *path)
 {
@@ -111,6 +119,8 @@ static void perform(const gp_cast *cast, const gp_troupe *troupes, size_t troupe
                      : run_in_process(cast, host, &error);
         gp_workspace_close(&workspace);
     }
+    if (has_learners(cast))
+        gp_cache_prune(shelf, cast->briefs[GP_PLANT_NUMBER].n_sockets);
     gp_cache_close(&shelf);
     gp_progress_clear(&bar);
     gp_database_abandon(path, ok ? "the recorder did not see the run to its end" : error.message,

@@ -2,10 +2,14 @@
 
 #include "common/base/file.h"
 
+#include <dirent.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
-enum { LARGEST_ENTRY_BYTES = 1 << 20 };
+enum { LARGEST_ENTRY_BYTES = 1 << 20, MOST_OLDER_ENTRIES = 20000 };
 
 typedef struct {
     gp_shelf shelf; /* first, so that its pointer leads back here */
@@ -67,4 +71,42 @@ void gp_cache_close(gp_shelf **shelf)
         free(((cache *)*shelf)->directory);
     free(*shelf);
     *shelf = NULL;
+}
+
+typedef struct {
+    time_t written;
+    const char *key;
+} dated_key;
+
+static int compare_newest_first(const void *a, const void *b)
+{
+    const dated_key *first = a, *second = b;
+    return (first->written < second->written) - (first->written > second->written);
+}
+
+void gp_cache_prune(const gp_shelf *shelf, size_t socket_count)
+{
+    DIR *directory = shelf ? opendir(((const cache *)shelf)->directory) : NULL;
+    const size_t most = MOST_OLDER_ENTRIES + socket_count;
+    gp_arena names = { 0 };
+    dated_key *entries = NULL;
+    size_t count = 0;
+    struct stat status;
+
+    if (!directory)
+        return;
+    for (const struct dirent *file; (file = readdir(directory));)
+        if (!file->d_name[strspn(file->d_name, "0123456789abcdef")])
+            GP_APPEND(entries, count)->key = gp_arena_strdup(&names, file->d_name);
+    if (count > most) {
+        for (size_t i = 0; i < count; i++)
+            if (fstatat(dirfd(directory), entries[i].key, &status, 0) == 0)
+                entries[i].written = status.st_mtime;
+        qsort(entries, count, sizeof *entries, compare_newest_first);
+        for (size_t i = most; i < count; i++)
+            unlinkat(dirfd(directory), entries[i].key, 0);
+    }
+    closedir(directory);
+    free(entries);
+    gp_arena_free(&names);
 }

@@ -8,5 +8,7 @@
  * until something is kept. NULL if the user has no cache. */
 gp_shelf *gp_cache_open(const char *state_directory);
 void gp_cache_close(gp_shelf **shelf);
+/* Removes the oldest entries, if there are many more than a run of this size leaves. */
+void gp_cache_prune(const gp_shelf *shelf, size_t socket_count);
 
 #endif

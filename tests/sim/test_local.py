@@ -105,6 +105,19 @@ def test_a_model_that_is_damaged_or_of_other_days_is_not_used(run, street, tmp_p
         assert " 0 of" in run(street, AIMD, change).value(TRAINING_NOTE)
 
 
+def test_the_oldest_models_make_room_and_other_files_stay(run, street, tmp_path):
+    models = tmp_path / "cache" / "gridparley" / "models"
+    models.mkdir(parents=True)
+    (models / "notes.txt").write_text("mine")
+    os.utime(models / "notes.txt", (0, 0))
+    for number in range(20_050):
+        os.link(models / "notes.txt", models / f"{number:032x}")
+    run(street, AIMD)
+
+    assert len(list(models.iterdir())) == 20_000 + HOUSES + 1 and (models / "notes.txt").exists()
+    assert f" {HOUSES} of {HOUSES} sockets used a kept" in run(street, AIMD).value(TRAINING_NOTE)
+
+
 def test_a_run_does_without_a_cache_that_it_cannot_write(run, street, tmp_path):
     (tmp_path / "cache").write_text("a file in the way")
     done = run(street, AIMD)

@@ -92,6 +92,7 @@ def test_what_cannot_change_the_result_is_skipped_with_one_note(tmp_path):
     [
         ("New PVSystem.roof bus1=far", "pvsystem.roof is not supported"),
         ("New Vsource.second bus1=far", "vsource.second is not supported"),
+        ("New Capacitor.c bus1=far kv=11 xl=4", "a filter is not supported"),
         ("Load.a.model=8", "from 1 to 5"),
         ("Edit Load.a zipv=(1 0 0 1 0 0 0)", "zipv of load.a is not supported"),
         ("Edit Load.a colour=red", 'no property "colour"'),

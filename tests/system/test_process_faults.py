@@ -3,6 +3,7 @@
 import base64
 import importlib
 import math
+import os
 import resource
 import subprocess
 import sys
@@ -13,22 +14,29 @@ from cluster import Cluster
 from harness import ROOT, wait_until
 from small_case import ENDLESS, write_small_case
 
+A_THIRD = "ev7*-0[1-7]"
+SOME_FAULTS = [
+    ("kill", "dso"),
+    ("kill", "mg-741"),
+    ("freeze", "mg-702"),
+    ("kill", A_THIRD),
+    ("cut", "dso"),
+]
+EVERY_FAULT = [
+    (fault, agent)
+    for fault in ("kill", "freeze", "cut")
+    for agent in ("dso", *(f"mg-{bus}" for bus in (702, 730, 708, 734, 738, 741)), A_THIRD)
+]
+# Each step of a fault costs its deadlines in real time, so only `make faults` tries them all.
+FAULTS, AWAY_MIN = (EVERY_FAULT, 30) if "GP_EVERY_FAULT" in os.environ else (SOME_FAULTS, 10)
+
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("fault", "agent"),
-    [
-        ("kill", "dso"),
-        ("kill", "mg-741"),
-        ("freeze", "mg-702"),
-        ("kill", "ev7*-0[1-7]"),
-        ("cut", "dso"),
-    ],
-)
+@pytest.mark.parametrize(("fault", "agent"), FAULTS)
 def test_events_act_on_real_processes_as_they_do_in_one(run, fault, agent):
     settings = [
-        "time.duration=40min",
-        f'events=[{{at: "10:10", {fault}: "{agent}", for: 10min}}]',
+        f"time.duration={30 + AWAY_MIN}min",
+        f'events=[{{at: "10:10", {fault}: "{agent}", for: {AWAY_MIN}min}}]',
         "network.deadline=2s",
     ]
     apart = run("ieee37-branch", *settings, processes=True)

@@ -1,6 +1,8 @@
 /* Capacitors and reactors: one impedance on each phase, in shunt or, with a bus2, in series. */
 #include "common/grid/opendss/elements.h"
 
+#include "common/base/numbers.h"
+
 enum { MOST_STEPS = 16 };
 
 typedef struct {
@@ -69,6 +71,11 @@ static void apply_to_steps(gp_dss_script *script, steps *it, const gp_dss_settin
             gp_dss_reject(script, setting, "give NumSteps first, and then a kvar for each step");
     } else if (gp_dss_is(setting, "states")) {
         gp_dss_numbers(script, setting, it->is_closed, MOST_STEPS);
+    } else if (gp_dss_is(setting, "r") || gp_dss_is(setting, "xl")) {
+        double ohm[MOST_STEPS] = { 0 };
+        gp_dss_numbers(script, setting, ohm, MOST_STEPS);
+        if (gp_dot(ohm, ohm, MOST_STEPS) != 0)
+            gp_dss_reject(script, setting, "a filter is not supported; put a reactor in series");
     } else if (gp_dss_is(setting, "numsteps")) {
         /* A bank that was in one piece is divided equally. */
         const int count = gp_dss_integer(script, setting, 1, MOST_STEPS);

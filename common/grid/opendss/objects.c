@@ -59,7 +59,7 @@ static const struct {
                                           "-revthreshold -revdelay -revneutral -eventlog "
                                           "-remoteptratio tapnum -reset !ldc_z -rev_z "
                                           "cogen " ELEMENT },
-    [GP_DSS_CAPACITOR] = { "capacitor", "bus1 bus2 phases kvar kv conn !cmatrix !cuf !r !xl !harm "
+    [GP_DSS_CAPACITOR] = { "capacitor", "bus1 bus2 phases kvar kv conn !cmatrix !cuf r xl !harm "
                                         "numsteps states " RELIABILITY " " ELEMENT },
     [GP_DSS_REACTOR] = { "reactor", "bus1 bus2 phases kvar kv conn !rmatrix !xmatrix !parallel r x "
                                     "!rp !z1 !z2 !z0 z !rcurve "
