@@ -1,4 +1,5 @@
 /* When to plan, and for whom: from the book to a problem, and from its solution back to courses. */
+#include "algorithms/sph/margin.h"
 #include "algorithms/sph/particles.h"
 #include "algorithms/sph/refine.h"
 #include "algorithms/sph/sph.h"
@@ -24,6 +25,7 @@ typedef struct {
     bool uses_particles, refines, catches_up;
     double step_s, step_hours, slot_s, anticipation_s, interval_s;
     uint64_t seed;
+    gp_margins margins;
 
     gp_problem problem;
     gp_drops *drops;
@@ -52,6 +54,7 @@ static void *create(const gp_desk *desk)
     if (self->refines && gp_setting_on(settings, "control.sph.online"))
         self->anticipation_s = gp_setting_number(settings, "control.sph.anticipation");
     self->seed = (uint64_t)gp_setting_number(settings, "seed");
+    self->margins = gp_margins_of(brief);
     self->replanned_s = -INFINITY;
     self->problem = (gp_problem){ .flow = desk->model->flow,
                                   .kvar_per_kw = desk->model->kvar_per_kw,
@@ -133,9 +136,10 @@ static void take_course(const planner *self, const Gp__Course *course, gp_car *c
 {
     for (size_t i = 0; i < car->slot_count; i++) {
         const size_t slot = car->first_slot + i;
+        const uint32_t end_step = gp_problem_slot_step(&self->problem, slot + 1);
         const double kw_steps =
             gp_course_kw_steps(course, gp_problem_slot_step(&self->problem, slot),
-                               gp_problem_slot_step(&self->problem, slot + 1));
+                               end_step < car->end_step ? end_step : car->end_step);
         car->kw[i] = gp_min(kw_steps * self->step_hours / car->hours[i], car->max_kw);
     }
 }
@@ -165,11 +169,7 @@ static void add_booked_cars(planner *self)
         const gp_entry *entry = gp_book_entry(book, i);
         if (!is_due(self, entry, 2 * WINDOW_S))
             continue;
-        gp_car *car = gp_problem_add(&self->problem, (gp_car){ .point = entry->point,
-                                                               .first_step = entry->first_step,
-                                                               .end_step = entry->end_step,
-                                                               .max_kw = entry->device->max_kw,
-                                                               .energy_kwh = entry->needed_kwh });
+        gp_car *car = gp_problem_add(&self->problem, gp_margin_car(&self->margins, entry));
         self->entry_of[self->booked_count++] = i;
         report_shortfall(self, entry);
         if (entry->course)

@@ -11,6 +11,7 @@ static const gp_setting_spec SETTINGS[] = {
     { "control.sph.missed", GP_CHOICE, "replan", 0, 0, "replan|catch-up", BUILDER },
     { "control.sph.slot", GP_DURATION, "5min", 0.001, 86400, NULL, BUILDER },
     { "control.sph.replan_interval", GP_DURATION, "15min", 0, 86400, NULL, BUILDER },
+    { "control.sph.reserve_pct", GP_NUMBER, "0", 0, 100, NULL, BUILDER },
     { 0 },
 };
 

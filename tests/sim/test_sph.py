@@ -1,5 +1,6 @@
 """The schedule builder's results, with J always taken from the plant's voltages."""
 
+import random
 from collections import defaultdict
 
 import pytest
@@ -7,10 +8,13 @@ from harness import ROOT, expected, gridparley
 from planning import (
     BEST_RESIDENTIAL_J,
     Car,
+    clock,
     drawn_ieee34,
     random_case,
     residential_in_slots,
     write_cars,
+    write_rows,
+    write_street,
 )
 
 CASES = ["sph-four-node", "ieee34-scaled"]
@@ -150,6 +154,64 @@ def test_a_run_of_several_days_is_planned_as_it_goes(run, tmp_path, knowledge):
     )
     assert planned.value("SELECT max(kw) FROM power") == pytest.approx(2, rel=0.01)
     assert_all_delivered(planned)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tree_is_planned_as_well_as_with_exact_sensitivities(run, tmp_path, seed):
+    as_tree = run(write_street(tmp_path, seed, 60), OFFLINE)
+    exact = run(write_street(tmp_path, seed, 60, is_plain=False), OFFLINE)
+    assert as_tree.summary["j"] == pytest.approx(exact.summary["j"], rel=0.02)
+    assert_all_delivered(as_tree)
+
+
+@pytest.mark.parametrize(("seed", "is_plain"), [(0, True), (1, False)])
+def test_sparing_power_flows_on_a_large_feeder_costs_little(run, tmp_path, seed, is_plain):
+    small = run(write_street(tmp_path, seed, 12, 0, is_plain), ONLINE)
+    large = run(write_street(tmp_path, seed, 12, 1500, is_plain), ONLINE)
+    assert large.summary["j"] == pytest.approx(small.summary["j"], rel=0.03)
+    assert_all_delivered(large)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tapering_battery_gets_as_much_as_by_charging_on_arrival(run, tmp_path, seed):
+    draw = random.Random(seed)
+    rows = []
+    for number in range(6):
+        battery_kwh, soc = draw.uniform(10, 40), draw.uniform(0.3, 0.9)
+        rows.append(
+            {
+                "id": f"ev{number}",
+                "bus": draw.randint(1, 3),
+                "arrival": clock(5 * draw.randrange(24)),
+                "departure": clock(5 * draw.randint(48, 144)),
+                "energy_kwh": draw.choice([0.8, 1, 1.2]) * (1 - soc) * battery_kwh,
+                "max_kw": draw.choice([3.7, 7.4, 11]),
+                "battery_kwh": battery_kwh,
+                "soc": soc,
+            }
+        )
+    settings = [
+        f"sessions={write_rows(tmp_path / 'batteries.csv', rows)}",
+        "time.duration=12h",
+        f"chargers.min_kw={seed % 2 * 1.44}",
+    ]
+    planned = run("sph-four-node", *settings, ONLINE if seed < 2 else OFFLINE).summary
+    flat_out = run("sph-four-node", *settings, "control.plan=none").summary
+    assert planned["energy_delivered_kwh"] == pytest.approx(flat_out["energy_delivered_kwh"])
+    assert planned["j"] < flat_out["j"]
+
+
+def test_a_reserve_leaves_time_for_what_a_regulator_holds_back(run, tmp_path):
+    cars = write_cars(tmp_path / "cars.csv", [Car("a", "3", 0, 40, 11, 11)])
+    reserved = run("sph-four-node", f"sessions={cars}", "control.sph.reserve_pct=25")
+    assert reserved.value("SELECT max(step) FROM power WHERE kw > 0") == 39 - (40 - 12) // 4
+    assert_all_delivered(reserved)
+
+    settings = ["control.plan=sph", "control.regulate=droop", "log=totals"]
+    without, with_reserve = (
+        run("ieee37-branch", *settings, f"control.sph.reserve_pct={pct}").summary for pct in (0, 25)
+    )
+    assert with_reserve["energy_delivered_kwh"] > 1.02 * without["energy_delivered_kwh"]
 
 
 def test_the_seed_alone_decides_the_particles(run):

@@ -127,3 +127,32 @@ def random_case(folder, seed):
         "sessions: sessions.csv\n"
     )
     return scenario, cars
+
+
+def write_street(folder, seed, houses, spare_buses=0, is_plain=True):
+    """Houses on service lines of their own, so that each is at times the worst. Neither the spare
+    buses nor the shunt that keeps the tree from being plain changes any voltage."""
+    draw = random.Random(seed)
+    junctions = range(2, 3 + houses // 4)
+    homes = range(junctions.stop, junctions.stop + houses)
+    lines = [(draw.randrange(1, bus), bus, 0.025) for bus in junctions]
+    lines += [(draw.choice(junctions), bus, draw.uniform(1, 2.5)) for bus in homes]
+    lines += [(2, homes.stop + spare, 1) for spare in range(spare_buses)]
+    cars = [
+        Car(f"ev{bus}", bus, draw.randrange(20), draw.randint(36, 48), draw.uniform(2, 6), 11)
+        for bus in homes
+    ]
+    shunt = {2: 0 if is_plain else 1e-9}
+    buses = "".join(f"{b} 1 0 0 0 {shunt.get(b, 0)} 1 1 0 0.4 1 1.1 0.9;\n" for _, b, _ in lines)
+    branches = "".join(f"{a} {b} {r_pu} 0.01 0 0 0 0 0 0 1 -360 360;\n" for a, b, r_pu in lines)
+    (folder / "street.m").write_text(
+        "function mpc = street\nmpc.version = '2';\nmpc.baseMVA = 1;\n"
+        f"mpc.bus = [\n1 3 0 0 0 0 1 1 0 0.4 1 1.1 0.9;\n{buses}];\n"
+        f"mpc.gen = [\n1 0 0 10 -10 1 1 1 10 0;\n];\nmpc.branch = [\n{branches}];\n"
+    )
+    (folder / "scenario.yaml").write_text(
+        "version: 1\nfeeder: {matpower: street.m}\n"
+        f"time: {{duration: 4h}}\nsessions: {write_cars(folder / 'cars.csv', cars)}\n"
+        "control: {plan: sph}\nchargers: {min_kw: 0}\nlog: totals\n"
+    )
+    return folder / "scenario.yaml"
