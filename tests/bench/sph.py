@@ -1,6 +1,9 @@
 """How good and how quick SPH's schedules are: make bench-sph"""
 
+import csv
+import itertools
 import os
+import random
 import statistics
 import sys
 import tempfile
@@ -8,6 +11,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 from harness import run_scenario
+from measure import timed_run, write_city, write_table
 from planning import BEST_RESIDENTIAL_J, drawn_ieee34, residential_in_slots
 
 
@@ -59,7 +63,38 @@ def anticipation(folder, draws=12):
     print(f"  anticipation is better on {wins}")
 
 
+def add_service_lines(folder):
+    """Moves each house of the city off a stiffer street, so that any of them may be the worst."""
+    draw, lines = random.Random(1), []
+    header, *rows = csv.reader((folder / "lines.csv").read_text().splitlines())
+    for start, end, *ohms in rows:
+        if end.startswith("h"):
+            joint = f"j{end}"
+            lines.append((f"j{start}" if start.startswith("h") else start, joint, 1, 0.3))
+            lines.append((joint, end, draw.uniform(60, 120), 10))
+        else:
+            lines.append((start, end, *ohms))
+    write_table(folder / "lines.csv", ",".join(header), lines)
+
+
+def city(folder):
+    print("A city with a car at each house")
+    # The small ones go first, since a child's peak memory is at least this process's.
+    for houses, has_service_lines in itertools.product((1000, 10000), (False, True)):
+        scenario = write_city(folder, houses)
+        if has_service_lines:
+            add_service_lines(folder)
+        for online in ("false", "true"):
+            control = f"control={{plan: sph, sph: {{online: {online}}}}}"
+            run = timed_run(folder, scenario, control, "log=totals").summary
+            print(
+                f"  {houses:5} houses, service lines {has_service_lines!s:5}, online {online:5}"
+                f"  J {run['j']:.4g}  {run['cpu_s']:5.2f} s of processor  {run['rss_mb']:4.0f} MB"
+            )
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as directory:
+        city(Path(directory))
         residential(Path(directory))
         anticipation(Path(directory))
