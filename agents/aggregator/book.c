@@ -367,12 +367,13 @@ void gp_book_send(gp_book *book)
     for (int peer = 0; peer < (int)book->hub->brief->n_peers; peer++) {
         page *socket = &book->pages[peer];
         socket->version += socket->is_changed;
-        socket->owes_ack = socket->is_changed || (socket->owes_ack && socket->line_count > 0);
-        socket->is_changed = false;
-        if (socket->owes_ack) {
+        socket->owes_ack |= socket->is_changed;
+        if (socket->owes_ack)
             send_schedule(book, peer);
+        /* One whose device has left is still asked, to learn when it is back, but not awaited. */
+        if (socket->is_changed || (socket->owes_ack && socket->line_count > 0))
             gp_wait_for(book->acks, peer);
-        }
+        socket->is_changed = false;
     }
 }
 

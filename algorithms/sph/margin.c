@@ -5,7 +5,6 @@
 
 #include <math.h>
 
-static const double USUAL_CV_SOC = 0.8;
 /* A taper ends in a trickle of this share of the rating. */
 static const double TRICKLE_SHARE = 0.05;
 static const double ROUNDING_STEPS = 1e-9;
@@ -16,7 +15,7 @@ gp_margins gp_margins_of(const Gp__Brief *brief)
 
     return (gp_margins){
         .step_s = brief->clock->step_s,
-        .cv_soc = gp_setting_number_or(settings, "chargers.cv_soc", USUAL_CV_SOC),
+        .cv_soc = gp_setting_number(settings, "chargers.cv_soc"),
         .reserve_share = gp_setting_number(settings, "control.sph.reserve_pct") / 100,
     };
 }

@@ -49,7 +49,7 @@ static const gp_setting_spec common_keys[] = {
     { "limits.v_max_pu", GP_NUMBER, "1.05", 0, 2, NULL, GP_FOR_ALL },
     { "chargers.min_kw", GP_NUMBER, "1.44", 0, 1e4, NULL, GP_FOR_ALL },
     { "chargers.power_factor", GP_NUMBER, "1", 0.1, 1, NULL, GP_FOR_ALL },
-    { "chargers.cv_soc", GP_NUMBER, "0.8", 0, 1, NULL, GP_FOR(PLANT) },
+    { "chargers.cv_soc", GP_NUMBER, "0.8", 0, 1, NULL, GP_FOR(PLANT) | GP_FOR(AGGREGATOR) },
     { "microgrids.*.weight", GP_NUMBER, NULL, 1e-3, 1e3, NULL, GP_FOR(MICROGRID) },
 
     { "control.training.days", GP_INTEGER, "30", 2, 366, NULL, GP_FOR(PLANT) },

@@ -128,7 +128,7 @@ def test_a_killed_plant_ends_the_run(run):
     assert "the plant was lost" in result.stderr and result.summary["steps"] == 3
 
 
-def draw_faults(rng, case):
+def draw_faults(rng, case, plan):
     sockets = [session[0] for session in case.sessions]
     faults = []
     for _ in range(rng.choice([0, 1, 1, 2, 4])):
@@ -140,6 +140,7 @@ def draw_faults(rng, case):
                 rng.sample(sockets, k=1 + len(sockets) // 3),
             ]
             + ([] if kind == "cut" else [["recorder"]])
+            + ([] if plan == "none" else [["agg"]] * 2)
         )
         faults.append((kind, agents, rng.randrange(len(case.profile) - 1), rng.randint(1, 4)))
     return faults
@@ -180,7 +181,10 @@ def seeds():
 def test_random_faults_keep_the_promises(run, tmp_path, seed):
     rng = random.Random(seed)
     case = random_case(seed, most_microgrids=6, steps=10, base_drops=(0.01, 0.049))
-    scenario, faults = case.write(tmp_path), draw_faults(rng, case)
+    plan = rng.choice(["none"] * 4 + ["sph", "idlmp", "edf", "llf"])
+    scenario, faults = case.write(tmp_path), draw_faults(rng, case, plan)
+    (tmp_path / "prices.csv").write_text("time,eur_per_mwh\n00:00,40\n00:20,-5\n00:35,90\n")
+    control = [f"control.plan={plan}", f"prices={tmp_path}/prices.csv", "control.idlmp.slot=10min"]
     network = {
         "delay": f"{rng.choice([0, 5, 50])}ms",
         "jitter": f"{rng.choice([0, 40])}ms",
@@ -188,6 +192,7 @@ def test_random_faults_keep_the_promises(run, tmp_path, seed):
         "duplicate": rng.choice([0, 0.2]),
     }
     settings = [
+        *control,
         f"seed={seed}",
         f"network={json.dumps(network)}",
         events(
@@ -200,7 +205,7 @@ def test_random_faults_keep_the_promises(run, tmp_path, seed):
     result = run(scenario, *settings)
     check_promises(result, case, faults)
     if all(agents == ["recorder"] for _, agents, _, _ in faults):
-        assert result.power() == run(scenario).power()
+        assert result.power() == run(scenario, *control).power()
     if seed % 10 == 0:
         sql = "SELECT step, sender, receiver, type, round, bytes, outcome FROM messages"
         assert run(scenario, *settings).rows(sql) == result.rows(sql)

@@ -194,6 +194,7 @@ def test_a_tapering_battery_gets_as_much_as_by_charging_on_arrival(run, tmp_path
         f"sessions={write_rows(tmp_path / 'batteries.csv', rows)}",
         "time.duration=12h",
         f"chargers.min_kw={seed % 2 * 1.44}",
+        f"chargers.cv_soc={0.8 if seed % 3 else 0.5}",
     ]
     planned = run("sph-four-node", *settings, ONLINE if seed < 2 else OFFLINE).summary
     flat_out = run("sph-four-node", *settings, "control.plan=none").summary
