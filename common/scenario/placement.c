@@ -39,8 +39,7 @@ static void add_homes(gp_placement *placement, gp_node node, double count)
         *GP_APPEND(placement->homes, placement->count) = node;
 }
 
-/* Without a choice of buses, those with a load; a feeder with no loads offers all but the source.
- */
+/* Unless buses are chosen, those with a load; a feeder with no loads offers all but the source. */
 static void list_homes(gp_placement *placement, const bool *chosen, double kw_per_home)
 {
     const gp_feeder *feeder = placement->feeder;

@@ -5,65 +5,61 @@
 #include <math.h>
 #include <string.h>
 
-#define SETTING(key) "(SELECT number FROM settings WHERE key = '" key "')"
-#define IF_NEGOTIATING(value)                                                                      \
-    "iif(EXISTS(SELECT 1 FROM agents WHERE role = 'dso'), " value ", NULL)"
-
 /* Each query gives one row, whose column names are the keys. */
 static const char *const FIGURES[] = {
     "SELECT name, status, reason,"
     " (SELECT count(*) FROM agents WHERE role != 'operator') AS agents, processes,"
     " (SELECT count(*) FROM step_log) AS steps,"
-    " round(coalesce(ended_unix_s, (julianday() - 2440587.5) * 86400) - started_unix_s, 3) AS "
-    "wall_s"
-    " FROM run",
+    " round(coalesce(ended_unix_s, (julianday() - 2440587.5) * 86400) - started_unix_s, 3)"
+    " AS wall_s FROM run",
 
     "SELECT coalesce(sum(messages), 0) AS messages, coalesce(sum(bytes), 0) AS bytes,"
     " coalesce(sum(retries), 0) AS retries, coalesce(sum(lost), 0) AS lost"
     " FROM message_totals WHERE plane = 'control'",
+
     "SELECT coalesce(sum(messages), 0) AS plant_messages FROM message_totals WHERE plane = 'plant'",
 
     "WITH n(count) AS (SELECT count(*) FROM agreement_log)"
     " SELECT avg(agreement_ms) AS agreement_ms_median FROM (SELECT agreement_ms FROM agreement_log"
     "  ORDER BY 1 LIMIT 2 - (SELECT count FROM n) % 2 OFFSET ((SELECT count FROM n) - 1) / 2)",
+
+    /* A dso that never had to negotiate took no rounds; without one, rounds do not apply. */
     "SELECT max(agreement_ms) AS agreement_ms_max, count(*) AS negotiations,"
-    " coalesce(max(rounds), " IF_NEGOTIATING(
-        "0") ") AS rounds_max,"
-             " coalesce(sum(rounds), " IF_NEGOTIATING(
-                 "0") ") AS rounds_total,"
-                      " coalesce(min(converged), " IF_NEGOTIATING(
-                          "1") ") AS converged FROM agreement_log",
+    " coalesce(max(rounds), (SELECT 0 FROM agents WHERE role = 'dso')) AS rounds_max,"
+    " coalesce(sum(rounds), (SELECT 0 FROM agents WHERE role = 'dso')) AS rounds_total,"
+    " coalesce(min(converged), (SELECT 1 FROM agents WHERE role = 'dso')) AS converged"
+    " FROM agreement_log",
 
     /* Of steps that differ only by the power flow's tolerance, the first. */
     "WITH lowest(pu) AS (SELECT min(v_min_pu) FROM step_log)"
     " SELECT pu AS v_min_pu, v_min_bus, time_s AS v_min_time_s FROM steps, lowest"
     " WHERE steps.v_min_pu < pu + 1e-8 ORDER BY step LIMIT 1",
+
     "SELECT max(v_max_pu) AS v_max_pu, coalesce(sum(in_violation), 0) AS violation_steps,"
     " total(violation_s) AS violation_s,"
     " iif(EXISTS(SELECT 1 FROM branches WHERE limit_kw), max(line_loading_pct), NULL)"
     " AS line_loading_pct FROM step_log",
 
     /* Peaks are of one-minute means, or of whole steps where those are longer. */
-    "SELECT max(kva) AS peak_kva,"
-    " 100 * max(0.0, max(kva) / " SETTING(
-        "feeder.source.capacity_kva") " - 1) AS overload_pct,"
-                                      " max(kw) / (SELECT nullif(max(avg(source_kw), 0), 0) FROM "
-                                      "step_log) AS peak_to_average"
-                                      " FROM (SELECT avg(source_kva) AS kva, avg(source_kw) AS kw "
-                                      "FROM step_log"
-                                      "  GROUP BY CAST(step * min((SELECT step_s FROM run), 60) / "
-                                      "60 + 1e-9 AS INTEGER))",
+    "WITH means(kva, kw) AS (SELECT avg(source_kva), avg(source_kw) FROM step_log"
+    "  GROUP BY CAST(step * min((SELECT step_s FROM run), 60) / 60 + 1e-9 AS INTEGER)),"
+    " capacity(kva) AS (SELECT number FROM settings WHERE key = 'feeder.source.capacity_kva')"
+    " SELECT max(kva) AS peak_kva,"
+    " 100 * max(0.0, max(kva) / (SELECT kva FROM capacity) - 1) AS overload_pct,"
+    " max(kw) / (SELECT nullif(max(avg(source_kw), 0), 0) FROM step_log) AS peak_to_average"
+    " FROM means",
 
-    "SELECT (SELECT total(requested_kwh) FROM devices WHERE kind != 'generator') AS "
-    "energy_requested_kwh,"
-    " total(delivered_kwh) AS energy_delivered_kwh FROM step_log",
+    "SELECT (SELECT total(requested_kwh) FROM devices WHERE kind != 'generator')"
+    " AS energy_requested_kwh, total(delivered_kwh) AS energy_delivered_kwh FROM step_log",
+
     "SELECT avg(kw) AS average_power_kw, sum(kw) * sum(kw) / (count(*) * sum(kw * kw)) AS fairness"
     " FROM (SELECT 3600 * delivered_kwh / charging_s AS kw FROM devices"
     "  WHERE kind NOT IN ('fleet', 'generator') AND requested_kwh > 0 AND charging_s > 0)",
 
-    "SELECT sum(j) AS j, iif(EXISTS(SELECT 1 FROM settings WHERE key = 'prices' OR key = "
-    "'prices.file'),"
-    " sum(cost_eur), NULL) AS cost_eur FROM step_log",
+    "SELECT sum(j) AS j,"
+    " iif(EXISTS(SELECT 1 FROM settings WHERE key = 'prices.file'), sum(cost_eur), NULL)"
+    " AS cost_eur FROM step_log",
+
     "SELECT min(hz) AS frequency_nadir_hz FROM frequency_log",
 };
 

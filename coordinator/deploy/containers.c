@@ -76,8 +76,8 @@ static bool add_to_swarm(stack *s, const gp_service *service)
                   "agent, /bundle, --supervised, --secret-keys, /run/secrets/keys");
     gp_buffer_printf(&s->services,
                      "    secrets: [{source: \"%s.keys\", target: keys, uid: \"%u\", mode: 0400}]\n"
-                     "    deploy:\n      endpoint_mode: dnsrr\n      restart_policy: {condition: "
-                     "%s, delay: 500ms}\n",
+                     "    deploy:\n      endpoint_mode: dnsrr\n"
+                     "      restart_policy: {condition: %s, delay: 500ms}\n",
                      service->name, s->user,
                      service->role == GP__ROLE__ROLE_PLANT ? "none" : "on-failure");
     gp_buffer_printf(&s->secrets, "  \"%s.keys\": {file: \"bundles/%s/secret.keys\"}\n",
@@ -101,8 +101,8 @@ static bool add_to_compose(stack *s, const gp_service *service)
 {
     begin_service(s, service->name, "agent, /bundle, --supervised");
     gp_buffer_printf(&s->services,
-                     "    security_opt: [\"no-new-privileges:true\"]\n    restart: \"%s\"\n    "
-                     "volumes: [\"./bundles/%s:/bundle:ro\"%s]\n",
+                     "    security_opt: [\"no-new-privileges:true\"]\n    restart: \"%s\"\n"
+                     "    volumes: [\"./bundles/%s:/bundle:ro\"%s]\n",
                      service->role == GP__ROLE__ROLE_PLANT ? "no" : "on-failure", service->name,
                      service->role == GP__ROLE__ROLE_RECORDER
                          ? ", \"./results:/var/lib/gridparley\""

@@ -53,8 +53,8 @@ static bool write_machine(gp_deployment *d, const char *machine, gp_buffer *advi
     size_t count = 0;
     bool ok = true;
 
-    gp_buffer_add_text(&target, "[Unit]\nDescription=This machine's part of a gridparley "
-                                "run\nDocumentation=man:gridparley(1)\n");
+    gp_buffer_add_text(&target, "[Unit]\nDescription=This machine's part of a gridparley run\n"
+                                "Documentation=man:gridparley(1)\n");
     for (const gp_service *service = d->services; ok && service < d->services + d->service_count;
          service++) {
         if (service->machine != machine)

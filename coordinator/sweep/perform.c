@@ -67,8 +67,7 @@ static char **command_for(const gp_sweep *sweep, size_t run, const char *databas
     return (char **)words;
 }
 
-/* In a group of its own, it hears of an interruption once: from the sweep, or by the sweep's end.
- */
+/* In a group of its own, it hears of an interruption once: from the sweep, or by its end. */
 static _Noreturn void become_run(const char *program, char **command, const char *log, pid_t parent)
 {
     const int fd = open(log, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);

@@ -146,25 +146,24 @@ static void assign_part(gp_script *script, const gp_matrix *target)
 
 /* What MATPOWER's idx_ functions return, in their order, which is not always that of the columns.
  */
-static const struct {
+typedef struct {
     const char *function, *names;
     unsigned char numbers[25];
-} index_functions
-    [] = {
+} index_function;
+
+static const index_function
+    index_functions[] = {
         { "idx_bus",
-          "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P "
-          "LAM_Q "
-          "MU_VMAX MU_VMIN",
+          "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN "
+          "LAM_P LAM_Q MU_VMAX MU_VMIN",
           { 1, 2, 3, 4, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17 } },
         { "idx_brch",
-          "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT MU_SF "
-          "MU_ST "
-          "ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX",
+          "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT "
+          "MU_SF MU_ST ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX",
           { 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 14, 15, 16, 17, 18, 19, 12, 13, 20, 21 } },
         { "idx_gen",
           "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX MU_QMIN "
-          "PC1 "
-          "PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
+          "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
           { 1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 22, 23, 24,
             25, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21 } },
         { "idx_cost",

@@ -7,8 +7,8 @@
 
 #define MOST_WORK ((size_t)512 << 20)
 
-#define RELIABILITY "-normamps -emergamps -faultrate -pctperm -repair"
-#define THERMAL "-thermal -n -m -flrise -hsrise"
+#define RELIABILITY "-normamps -emergamps -faultrate -pctperm -repair "
+#define THERMAL "-thermal -n -m -flrise -hsrise "
 #define ELEMENT "basefreq enabled like"
 
 /* In OpenDSS's order, which gives unnamed values and abbreviations their meaning. "-" marks a
@@ -16,71 +16,70 @@
 static const struct {
     const char *name, *properties;
 } classes[] = {
-    [GP_DSS_VSOURCE] = { "vsource", "bus1 basekv pu angle frequency phases mvasc3 mvasc1 x1r1 x0r0 "
-                                    "isc3 isc1 r1 x1 r0 x0 "
-                                    "-scantype !sequence !bus2 z1 z0 !z2 puz1 puz0 !puz2 basemva "
-                                    "!yearly !daily !duty !model "
-                                    "!puzideal -spectrum " ELEMENT },
+    // clang-format off
+    [GP_DSS_VSOURCE] = { "vsource",
+        "bus1 basekv pu angle frequency phases mvasc3 mvasc1 x1r1 x0r0 isc3 isc1 r1 x1 r0 x0 "
+        "-scantype !sequence !bus2 z1 z0 !z2 puz1 puz0 !puz2 basemva !yearly !daily !duty "
+        "!model !puzideal -spectrum "
+        ELEMENT },
     [GP_DSS_LINECODE] = { "linecode",
-                          "nphases r1 x1 r0 x0 c1 c0 units rmatrix xmatrix cmatrix "
-                          "basefreq " RELIABILITY
-                          " kron -rg -xg -rho neutral b1 b0 -seasons -ratings -linetype like" },
-    [GP_DSS_WIREDATA] = { "wiredata", "rdc rac runits gmrac gmrunits radius radunits -normamps "
-                                      "-emergamps diam -seasons -ratings "
-                                      "!capradius like" },
+        "nphases r1 x1 r0 x0 c1 c0 units rmatrix xmatrix cmatrix basefreq "
+        RELIABILITY
+        "kron -rg -xg -rho neutral b1 b0 -seasons -ratings -linetype like" },
+    [GP_DSS_WIREDATA] = { "wiredata",
+        "rdc rac runits gmrac gmrunits radius radunits -normamps -emergamps diam -seasons "
+        "-ratings !capradius like" },
     [GP_DSS_LINEGEOMETRY] = { "linegeometry",
-                              "nconds nphases cond wire x h units -normamps -emergamps reduce "
-                              "!spacing wires !cncable "
-                              "!tscable !cncables !tscables -seasons -ratings -linetype like" },
-    [GP_DSS_LINE] = { "line", "bus1 bus2 linecode length phases r1 x1 r0 x0 c1 c0 rmatrix xmatrix "
-                              "cmatrix switch -rg -xg "
-                              "rho geometry units !spacing !wires earthmodel !cncables !tscables "
-                              "b1 b0 -seasons -ratings "
-                              "-linetype " RELIABILITY " " ELEMENT },
+        "nconds nphases cond wire x h units -normamps -emergamps reduce !spacing wires "
+        "!cncable !tscable !cncables !tscables -seasons -ratings -linetype like" },
+    [GP_DSS_LINE] = { "line",
+        "bus1 bus2 linecode length phases r1 x1 r0 x0 c1 c0 rmatrix xmatrix cmatrix switch "
+        "-rg -xg rho geometry units !spacing !wires earthmodel !cncables !tscables b1 b0 "
+        "-seasons -ratings -linetype "
+        RELIABILITY ELEMENT },
     [GP_DSS_XFMRCODE] = { "xfmrcode",
-                          "phases windings wdg conn kv kva tap %r rneut xneut conns kvs kvas taps "
-                          "xhl xht xlt "
-                          "xscarray " THERMAL
-                          " %loadloss %noloadloss -normhkva -emerghkva maxtap mintap numtaps "
-                          "%imag ppm_antifloat %rs x12 x13 x23 -rdcohms -seasons -ratings like" },
+        "phases windings wdg conn kv kva tap %r rneut xneut conns kvs kvas taps xhl xht xlt "
+        "xscarray "
+        THERMAL
+        "%loadloss %noloadloss -normhkva -emerghkva maxtap mintap numtaps %imag ppm_antifloat "
+        "%rs x12 x13 x23 -rdcohms -seasons -ratings like" },
     [GP_DSS_TRANSFORMER] = { "transformer",
-                             "phases windings wdg bus conn kv kva tap %r rneut xneut buses conns "
-                             "kvs kvas taps xhl xht "
-                             "xlt xscarray " THERMAL
-                             " %loadloss %noloadloss -normhkva -emerghkva -sub maxtap mintap "
-                             "numtaps -subname %imag ppm_antifloat %rs -bank xfmrcode -xrconst x12 "
-                             "x13 x23 leadlag "
-                             "-wdgcurrents -core -rdcohms -seasons -ratings " RELIABILITY
-                             " " ELEMENT },
-    [GP_DSS_REGCONTROL] = { "regcontrol", "transformer winding vreg band ptratio ctprim r x !bus "
-                                          "delay reversible -revvreg -revband "
-                                          "-revr -revx -tapdelay -debugtrace maxtapchange "
-                                          "-inversetime tapwinding !vlimit ptphase "
-                                          "-revthreshold -revdelay -revneutral -eventlog "
-                                          "-remoteptratio tapnum -reset !ldc_z -rev_z "
-                                          "cogen " ELEMENT },
-    [GP_DSS_CAPACITOR] = { "capacitor", "bus1 bus2 phases kvar kv conn !cmatrix !cuf r xl !harm "
-                                        "numsteps states " RELIABILITY " " ELEMENT },
-    [GP_DSS_REACTOR] = { "reactor", "bus1 bus2 phases kvar kv conn !rmatrix !xmatrix !parallel r x "
-                                    "!rp !z1 !z2 !z0 z !rcurve "
-                                    "!lcurve !lmh " RELIABILITY " " ELEMENT },
-    [GP_DSS_LOADSHAPE] = { "loadshape", "npts interval mult !hour -mean -stddev csvfile !sngfile "
-                                        "!dblfile action !qmult useactual "
-                                        "-pmax -qmax sinterval minterval !pbase !qbase pmult "
-                                        "!pqcsvfile -memorymapping "
-                                        "-interpolation like" },
-    [GP_DSS_LOAD] = { "load", "phases bus1 kv kw pf model yearly daily duty -growth conn kvar "
-                              "!rneut !xneut status -class "
-                              "vminpu vmaxpu -vminnorm -vminemerg xfkva allocationfactor kva "
-                              "-%mean -%stddev cvrwatts "
-                              "cvrvars !kwh !kwhdays !cfactor !cvrcurve -numcust !zipv -%seriesrl "
-                              "-relweight vlowpu "
-                              "-puxharm -xrharm -spectrum " ELEMENT },
-    [GP_DSS_GENERATOR] = { "generator", "phases bus1 kv kw pf kvar model vminpu vmaxpu yearly "
-                                        "daily duty !dispmode !dispvalue conn "
-                                        "status -class -vpu -maxkvar -minkvar -pvfactor -forceon "
-                                        "-kva -mva -xd -xdp -xdpp -h -d "
-                                        "-spectrum " ELEMENT },
+        "phases windings wdg bus conn kv kva tap %r rneut xneut buses conns kvs kvas taps xhl "
+        "xht xlt xscarray "
+        THERMAL
+        "%loadloss %noloadloss -normhkva -emerghkva -sub maxtap mintap numtaps -subname %imag "
+        "ppm_antifloat %rs -bank xfmrcode -xrconst x12 x13 x23 leadlag -wdgcurrents -core "
+        "-rdcohms -seasons -ratings "
+        RELIABILITY ELEMENT },
+    [GP_DSS_REGCONTROL] = { "regcontrol",
+        "transformer winding vreg band ptratio ctprim r x !bus delay reversible -revvreg "
+        "-revband -revr -revx -tapdelay -debugtrace maxtapchange -inversetime tapwinding "
+        "!vlimit ptphase -revthreshold -revdelay -revneutral -eventlog -remoteptratio tapnum "
+        "-reset !ldc_z -rev_z cogen "
+        ELEMENT },
+    [GP_DSS_CAPACITOR] = { "capacitor",
+        "bus1 bus2 phases kvar kv conn !cmatrix !cuf r xl !harm numsteps states "
+        RELIABILITY ELEMENT },
+    [GP_DSS_REACTOR] = { "reactor",
+        "bus1 bus2 phases kvar kv conn !rmatrix !xmatrix !parallel r x !rp !z1 !z2 !z0 z "
+        "!rcurve !lcurve !lmh "
+        RELIABILITY ELEMENT },
+    [GP_DSS_LOADSHAPE] = { "loadshape",
+        "npts interval mult !hour -mean -stddev csvfile !sngfile !dblfile action !qmult "
+        "useactual -pmax -qmax sinterval minterval !pbase !qbase pmult !pqcsvfile "
+        "-memorymapping -interpolation like" },
+    [GP_DSS_LOAD] = { "load",
+        "phases bus1 kv kw pf model yearly daily duty -growth conn kvar !rneut !xneut status "
+        "-class vminpu vmaxpu -vminnorm -vminemerg xfkva allocationfactor kva -%mean -%stddev "
+        "cvrwatts cvrvars !kwh !kwhdays !cfactor !cvrcurve -numcust !zipv -%seriesrl "
+        "-relweight vlowpu -puxharm -xrharm -spectrum "
+        ELEMENT },
+    [GP_DSS_GENERATOR] = { "generator",
+        "phases bus1 kv kw pf kvar model vminpu vmaxpu yearly daily duty !dispmode !dispvalue "
+        "conn status -class -vpu -maxkvar -minkvar -pvfactor -forceon -kva -mva -xd -xdp "
+        "-xdpp -h -d -spectrum "
+        ELEMENT },
+    // clang-format on
 };
 
 static const char data_classes[] = "spectrum tcc_curve xycurve growthshape priceshape tshape "
@@ -94,8 +93,8 @@ bool gp_dss_spend(gp_dss_script *script, size_t work, gp_place place)
     script->work += work;
     if (had_room && script->work > MOST_WORK)
         gp_fault(script->faults, place,
-                 "the model is too large to read; look for files that "
-                 "Redirect to each other, or take one feeder at a time");
+                 "the model is too large to read; look for files that Redirect to each other, or "
+                 "take one feeder at a time");
     return script->work <= MOST_WORK;
 }
 
