@@ -173,3 +173,21 @@ gp_short_text gp_duration_label(double seconds)
         snprintf(label.text, sizeof label.text, "%.5g s", seconds);
     return label;
 }
+
+gp_short_text gp_size_label(double bytes)
+{
+    gp_short_text label;
+    if (bytes >= 1e6)
+        snprintf(label.text, sizeof label.text, "%.1f MB", bytes / 1e6);
+    else
+        snprintf(label.text, sizeof label.text, "%.*f kB", bytes > 0 && bytes < 1e3 ? 2 : 1,
+                 bytes / 1e3);
+    return label;
+}
+
+gp_short_text gp_count_label(double count, const char *noun)
+{
+    gp_short_text label;
+    snprintf(label.text, sizeof label.text, "%.0f %s%s", count, noun, count == 1 ? "" : "s");
+    return label;
+}

@@ -30,5 +30,11 @@ gp_short_text gp_excerpt(const char *text);
 #define GP_SHOW(users_text) (gp_excerpt(users_text).text)
 /* As "90 s", "5 min" or "1.5 h". */
 gp_short_text gp_duration_label(double seconds);
+/* As "0.04 kB", "722.0 kB" or "31.3 MB". */
+gp_short_text gp_size_label(double bytes);
+/* As "1 step" or "2 steps", for a noun whose plural only adds an s. */
+gp_short_text gp_count_label(double count, const char *noun);
+/* Like GP_SHOW, for an argument of a message. */
+#define GP_COUNTED(count, noun) (gp_count_label((double)(count), (noun)).text)
 
 #endif

@@ -279,7 +279,8 @@ bool gp_sheet_stay(gp_sheet *sheet, int arrival, int departure, double *from_s, 
                               shown.text);
     return gp_sheet_fault(sheet, departure,
                           "is not after the arrival, %s, in a day that begins at time.start, %s; "
-                          "correct one of them, or for the next day write \"%s on day 2\"",
+                          "start the run before the arrival, correct a time, or for the next day "
+                          "write \"%s on day 2\"",
                           shown.text,
                           gp_setting_text(sheet->loader->scenario->settings, "time.start"),
                           GP_SHOW(gp_sheet_text(sheet, departure)));

@@ -62,14 +62,17 @@ static void refuse_unknown(const walk *in, const char *key, gp_place place)
     gp_buffer_free(&remedy);
 }
 
-static bool is_plain_group(const gp_keys *keys, const char *key, const char **example)
+/* The shortest, as that is the most general; NULL if `group` is none. */
+static const char *example_under(const gp_keys *keys, const char *group)
 {
+    const char *example = NULL;
+
     for (size_t i = 0; i < keys->count; i++) {
-        *example = keys->specs[i]->key;
-        if (is_under(*example, key))
-            return true;
+        const char *key = keys->specs[i]->key;
+        if (is_under(key, group) && (!example || strlen(key) < strlen(example)))
+            example = key;
     }
-    return false;
+    return example;
 }
 
 /* A value for something other than a setting. `sessions: PATH` is short for `sessions.file`. */
@@ -77,11 +80,11 @@ static void take_group_value(const walk *in, const char *key, const gp_yaml *nod
 {
     char *file_key = gp_format("%s.file", key);
     const gp_setting_spec *file = gp_keys_find(&in->origins->keys, file_key);
-    const char *example = NULL;
+    const char *example = example_under(&in->origins->keys, key);
 
     if (file && file->type == GP_PATH)
         put(in->origins, file_key, node);
-    else if (is_plain_group(&in->origins->keys, key, &example))
+    else if (example)
         gp_fault(in->loader->faults, node->place,
                  "%s is a group of settings and takes no value itself; set one of them, such as %s",
                  key, example);

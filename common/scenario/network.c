@@ -8,6 +8,8 @@
 #include <string.h>
 #include <time.h>
 
+static const double HIGHEST_FEEDER_KV = 100;
+
 typedef struct {
     gp_loader *loader;
     gp_feeder_draft *draft; /* NULL after a fault that leaves the feeder's shape unknown */
@@ -56,11 +58,15 @@ static void draft_from_lines(building *in)
                                .needs_rows = true };
     gp_loader *loader = in->loader;
     const Gp__Settings *settings = loader->scenario->settings;
+    const double nominal_kv = gp_setting_number_or(settings, "feeder.nominal_kv", 1);
 
     require_key(loader, "feeder.nominal_kv", "`nominal_kv: 0.4` (line to line)");
+    if (nominal_kv > HIGHEST_FEEDER_KV)
+        gp_warn(loader->faults, gp_scenario_place(loader->scenario, "feeder.nominal_kv"),
+                "feeder.nominal_kv %g is a transmission voltage; for %g V, write %g", nominal_kv,
+                nominal_kv, nominal_kv / 1e3);
     if (require_key(loader, "feeder.source.bus", "`source: {bus: \"1\"}`"))
-        in->draft = gp_draft_new(gp_setting_number_or(settings, "feeder.nominal_kv", 1),
-                                 gp_setting_text(settings, "feeder.source.bus"),
+        in->draft = gp_draft_new(nominal_kv, gp_setting_text(settings, "feeder.source.bus"),
                                  gp_scenario_place(loader->scenario, "feeder.source.bus"));
 
     gp_sheet sheet;

@@ -128,6 +128,19 @@ static bool add_collection(gp_loader *loader, const gp_setting_spec *spec, const
     return ok;
 }
 
+/* Nothing in a scheme's name says whether it is a plan or a regulator. NULL unless `text` was
+ * given to the wrong one. */
+static const char *key_that_offers(const gp_keys *keys, const gp_setting_spec *spec,
+                                   const char *text)
+{
+    const char *other_key = !strcmp(spec->key, "control.plan")       ? "control.regulate"
+                            : !strcmp(spec->key, "control.regulate") ? "control.plan"
+                                                                     : NULL;
+    const gp_setting_spec *other = other_key ? gp_keys_find(keys, other_key) : NULL;
+    return other && is_choice(other->choices, text) && !is_choice(spec->choices, text) ? other_key
+                                                                                       : NULL;
+}
+
 static bool add_given(gp_loader *loader, const char *key, const gp_yaml *node)
 {
     const gp_setting_spec *spec = gp_scenario_spec(loader->scenario, key);
@@ -135,6 +148,10 @@ static bool add_given(gp_loader *loader, const char *key, const gp_yaml *node)
 
     if (node->kind != GP_YAML_SCALAR)
         return add_collection(loader, spec, key, node);
+    const char *meant = key_that_offers(&loader->scenario->origins->keys, spec, node->text);
+    if (meant)
+        return gp_fault(loader->faults, node->place, "%s cannot be \"%s\"; set %s to that", key,
+                        node->text, meant);
     if (!gp_read_value(spec, key, node->text, node->place, loader->faults, &number))
         return false;
 
@@ -169,6 +186,41 @@ static void check_limits(gp_loader *loader)
                      least, most);
 }
 
+/* Whether `key`, as control.NAME.KEY, belongs to a scheme that no layer has chosen. */
+static bool is_for_idle_scheme(const Gp__Settings *settings, const char *key)
+{
+    static const char *const layers[] = { "control.plan", "control.regulate", "control.fallback" };
+    static const char *const shared[] = { "control.training.", "control.idlmp.beta" };
+    const char *group = "control.";
+
+    if (strncmp(key, group, strlen(group)) != 0 || !strchr(key + strlen(group), '.'))
+        return false;
+    for (size_t i = 0; i < GP_COUNT(shared); i++)
+        if (strncmp(key, shared[i], strlen(shared[i])) == 0)
+            return false;
+    const char *scheme = key + strlen(group);
+    for (size_t i = 0; i < GP_COUNT(layers); i++) /* aimd-ideal has the settings of aimd */
+        if (strncmp(gp_setting_text(settings, layers[i]), scheme, strcspn(scheme, ".")) == 0)
+            return false;
+    return true;
+}
+
+/* A file may hold the settings of several schemes, but a --set is meant to have an effect. */
+static void warn_of_idle_overrides(gp_loader *loader)
+{
+    const Gp__Settings *settings = loader->scenario->settings;
+
+    for (size_t i = 0; i < settings->n_entries; i++) {
+        const char *key = settings->entries[i]->key;
+        const gp_yaml *node = gp_loader_node(loader, key);
+        if (node && node->place.line == 0 && is_for_idle_scheme(settings, key))
+            gp_warn(loader->faults, node->place,
+                    "%s has no effect in a run that does not use its scheme; choose that with "
+                    "control.plan or control.regulate",
+                    key);
+    }
+}
+
 /* A setting whose value is refused stays unset, though gp_loader_node still finds it. */
 void gp_load_settings(gp_loader *loader)
 {
@@ -196,4 +248,5 @@ void gp_load_settings(gp_loader *loader)
 
     qsort(settings->entries, settings->n_entries, sizeof *settings->entries, compare_settings);
     check_limits(loader);
+    warn_of_idle_overrides(loader);
 }

@@ -31,7 +31,7 @@ bool gp_loader_read(gp_loader *loader, const char *path, gp_place named_at, size
         return gp_fault(loader->faults, named_at, "%s", error.message);
 
     const int legacy_line = gp_first_legacy_line(bytes->data, bytes->length);
-    if (legacy_line)
+    if (legacy_line && !memchr(bytes->data, 0, bytes->length)) /* a binary file is refused later */
         gp_warn(loader->faults, (gp_place){ path, legacy_line },
                 "this line is not UTF-8, so the file is read as Windows-1252; if names come out "
                 "wrong, save it as UTF-8");

@@ -193,12 +193,23 @@ static bool is_used(const gp_sheet *sheet, size_t source)
     return false;
 }
 
+/* A name with a unit added, as soc_pct is, or else the nearest. */
+static const char *name_meant_by(const gp_layout *layout, const char *heading)
+{
+    for (size_t i = 0; i < layout->count; i++) {
+        const size_t length = strlen(layout->names[i]);
+        if (strncasecmp(heading, layout->names[i], length) == 0 && strchr(" _([", heading[length]))
+            return layout->names[i];
+    }
+    return gp_nearest_name(heading, layout->names, layout->count);
+}
+
 /* Extra columns are welcome, but a misspelt optional one would change the result unseen. */
 static void warn_of_misspelt_columns(gp_sheet *sheet, gp_place place)
 {
     for (size_t source = 0; source < sheet->table.header.cell_count; source++) {
         const char *heading = gp_table_heading(&sheet->table, source);
-        const char *meant = gp_nearest_name(heading, sheet->layout.names, sheet->layout.count);
+        const char *meant = name_meant_by(&sheet->layout, heading);
         if (!meant || is_used(sheet, source) || strncasecmp(heading, meant, 2) != 0)
             continue;
         for (size_t i = 0; i < sheet->column_count; i++)

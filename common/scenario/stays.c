@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 enum { MOST_WARNINGS_OF_A_KIND = 5 };
+static const double SHORTFALL_KWH = 0.01;
 
 static int compare_stays(const void *a, const void *b)
 {
@@ -81,8 +82,41 @@ static void warn_of_shortfalls(gp_loader *loader, const gp_stay *stays, size_t c
                     "%zu devices in all %s", totals[i], kinds[i]);
 }
 
+/* A device takes part in the steps that begin during its stay, which may be less than all of it. */
+static void warn_of_long_steps(gp_loader *loader, const gp_stay *stays, size_t count)
+{
+    const Gp__Clock *clock = loader->scenario->clock;
+    const gp_stay *first = NULL;
+    size_t short_count = 0;
+    double lost_kwh = 0;
+
+    for (size_t i = 0; clock && i < count; i++) {
+        const Gp__Device *device = stays[i].device;
+        if (device->kind == GP__DEVICE__KIND__FLEET || !(device->unplugs_s <= loader->end_s))
+            continue;
+        const double kwh_per_s = device->max_kw / GP_SECONDS_PER_HOUR;
+        const double steps = (double)gp_clock_step_from(clock, device->unplugs_s) -
+                             gp_clock_step_from(clock, device->arrival_s);
+        const double lack_kwh =
+            gp_min(device->energy_kwh, kwh_per_s * (device->unplugs_s - device->arrival_s)) -
+            kwh_per_s * steps * clock->step_s;
+        if (lack_kwh > SHORTFALL_KWH) {
+            first = first ? first : &stays[i];
+            lost_kwh += lack_kwh;
+            short_count++;
+        }
+    }
+    if (first)
+        gp_warn(loader->faults, first->place,
+                "%s charges only in the steps that begin during its stay, and cannot get all its "
+                "energy in those; steps of %s cost %s %.4g kWh in all; shorten time.step",
+                first->device->id, gp_duration_label(clock->step_s).text,
+                GP_COUNTED(short_count, "device"), lost_kwh);
+}
+
 void gp_check_stays(gp_loader *loader, gp_stay *stays, size_t count)
 {
     warn_of_shortfalls(loader, stays, count);
+    warn_of_long_steps(loader, stays, count);
     check_overlaps(loader, stays, count);
 }

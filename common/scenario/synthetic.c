@@ -15,6 +15,7 @@
 #define DEFAULT_ENERGY_KWH 12.0
 #define DEFAULT_RATING_KW 7.4
 #define ENERGY_LOG_DEVIATION 0.6
+#define LARGEST_HOME_KW 30.0
 #define MOST_DEVIATIONS 3.0
 
 typedef struct {
@@ -114,6 +115,22 @@ static void add_sessions(const habits *usual, size_t number, gp_node node)
     }
 }
 
+/* On a medium-voltage model a load is a whole street, and one EV for each would go unnoticed. */
+static void warn_of_large_homes(gp_loader *loader, gp_place place)
+{
+    const gp_feeder *feeder = loader->scenario->feeder;
+    const int count = (int)gp_feeder_load_count(feeder);
+    double total_kw = 0;
+
+    for (int i = 0; i < count; i++)
+        total_kw += gp_feeder_load(feeder, i).p_kw;
+    if (total_kw > LARGEST_HOME_KW * count)
+        gp_warn(loader->faults, place,
+                "each load counts as one home, though they have %.0f kW on average; set "
+                "sessions.synthetic.kw_per_home",
+                total_kw / count);
+}
+
 void gp_load_synthetic_sessions(gp_loader *loader)
 {
     const Gp__Settings *settings = loader->scenario->settings;
@@ -132,6 +149,8 @@ void gp_load_synthetic_sessions(gp_loader *loader)
     const double kw_per_home = gp_setting_number_or(settings, "sessions.synthetic.kw_per_home", 0);
     if (gp_placement_open(&placement, loader, "homes", kw_per_home, usual.place)) {
         const size_t count = (size_t)round(share * (double)placement.count);
+        if (kw_per_home == 0)
+            warn_of_large_homes(loader, usual.place);
         if (count * (loader->scenario->clock->n_day_start_s + 1) > GP_MOST_DEVICES)
             gp_fault(loader->faults, usual.place,
                      "%zu EVs would have over %d sessions; lower the share or shorten the run",
