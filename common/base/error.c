@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { MOST_LINES_OF_A_KIND = 200 };
 
@@ -58,6 +59,27 @@ void gp_warn(gp_faults *faults, gp_place place, const char *format, ...)
         add_line(faults, place, "warning: ", format, arguments);
         va_end(arguments);
     }
+}
+
+static bool has_line(const gp_faults *faults, const char *line)
+{
+    for (size_t i = 0; i < faults->line_count; i++)
+        if (strcmp(faults->lines[i], line) == 0)
+            return true;
+    return false;
+}
+
+void gp_faults_merge(gp_faults *faults, gp_faults *other)
+{
+    if (other->error_count > 0) {
+        gp_faults_free(faults);
+        *faults = *other;
+        *other = (gp_faults){ 0 };
+    }
+    for (size_t i = 0; i < other->line_count; i++)
+        if (!has_line(faults, other->lines[i]) && faults->warning_count++ < MOST_LINES_OF_A_KIND)
+            *GP_APPEND(faults->lines, faults->line_count) = gp_strdup(other->lines[i]);
+    gp_faults_free(other);
 }
 
 void gp_faults_free(gp_faults *faults)

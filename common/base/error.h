@@ -31,6 +31,8 @@ typedef struct {
 /* Records an error and returns false. */
 bool gp_fault(gp_faults *faults, gp_place place, const char *format, ...) GP_PRINTF(3, 4);
 void gp_warn(gp_faults *faults, gp_place place, const char *format, ...) GP_PRINTF(3, 4);
+/* Adds the warnings that `faults` lacks, and frees `other`. If that has errors, it replaces all. */
+void gp_faults_merge(gp_faults *faults, gp_faults *other);
 void gp_faults_free(gp_faults *faults);
 
 #endif

@@ -86,6 +86,8 @@ bool gp_directory_make(const char *path, mode_t mode, gp_error *error)
                          strerror(errno));
         *slash = '/';
     }
+    if (ok && access(partial, F_OK) != 0 && errno == ENOTDIR)
+        ok = gp_fail(error, (gp_place){ path, 0 }, "this is a file; name a folder");
     free(partial);
     return ok;
 }

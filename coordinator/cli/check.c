@@ -1,3 +1,4 @@
+#include "common/base/words.h"
 #include "coordinator/cli/commands.h"
 #include "coordinator/cli/input.h"
 #include "coordinator/cli/terminal.h"
@@ -22,13 +23,11 @@ int gp_command_check(int argc, char **argv)
     double energy_kwh = 0;
     for (size_t i = 0; i < scenario->device_count; i++)
         energy_kwh += scenario->devices[i]->energy_kwh;
-    gp_print_line(stdout,
-                  "%s is ready to run: %zu buses, %zu sockets, %zu devices asking for %.3f kWh, %u "
-                  "steps of %g s",
-                  gp_setting_text(scenario->settings, "name"),
-                  gp_feeder_bus_count(scenario->feeder), scenario->socket_count,
-                  scenario->device_count, energy_kwh, scenario->clock->step_count,
-                  scenario->clock->step_s);
+    gp_print_line(
+        stdout, "%s is ready to run: %zu buses, %s, %s asking for %.3f kWh, %s of %g s",
+        gp_setting_text(scenario->settings, "name"), gp_feeder_bus_count(scenario->feeder),
+        GP_COUNTED(scenario->socket_count, "socket"), GP_COUNTED(scenario->device_count, "device"),
+        energy_kwh, GP_COUNTED(scenario->clock->step_count, "step"), scenario->clock->step_s);
     gp_scenario_free(&scenario);
     return GP_EXIT_DONE;
 }

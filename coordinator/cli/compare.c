@@ -7,6 +7,8 @@
 #include <stdint.h>
 #include <stdlib.h>
 
+enum { WIDEST_COLUMN = 28 };
+
 static size_t character_count(const char *text)
 {
     size_t count = 0;
@@ -15,11 +17,14 @@ static size_t character_count(const char *text)
     return count;
 }
 
+/* A long cell, such as a list of events, pushes only its own row aside. */
 static void widen_columns(const gp_cells *table, size_t *widths)
 {
-    for (size_t i = 0; i < table->count; i++)
-        if (character_count(table->cells[i]) > widths[i % table->columns])
-            widths[i % table->columns] = character_count(table->cells[i]);
+    for (size_t i = 0; i < table->count; i++) {
+        const size_t column = i % table->columns, width = character_count(table->cells[i]);
+        if (width > widths[column] && (width <= WIDEST_COLUMN || column == 0 || i < table->columns))
+            widths[column] = width;
+    }
 }
 
 static void print_table(const gp_cells *table, const size_t *widths)
@@ -27,8 +32,8 @@ static void print_table(const gp_cells *table, const size_t *widths)
     gp_buffer line = { 0 };
 
     for (size_t i = 0; i < table->count; i++) {
-        const size_t column = i % table->columns;
-        const int padding = (int)(widths[column] - character_count(table->cells[i]));
+        const size_t column = i % table->columns, width = character_count(table->cells[i]);
+        const int padding = width < widths[column] ? (int)(widths[column] - width) : 0;
         if (column == 0)
             gp_buffer_printf(&line, "%s%*s", table->cells[i], padding, "");
         else

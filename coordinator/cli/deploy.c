@@ -24,6 +24,13 @@ static bool is_empty_or_absent(const char *path)
     return entries <= 2;
 }
 
+static bool is_image_name(const char *text)
+{
+    static const char allowed[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-/:@";
+    return text[strspn(text, allowed)] == '\0';
+}
+
 static void read_hosts(gp_hosts *hosts, const char *path, const gp_deployment *deployment,
                        gp_faults *faults)
 {
@@ -61,6 +68,12 @@ static void print_advice(gp_buffer *advice)
         gp_print_line(stdout, "%s", strsep(&rest, "\n"));
 }
 
+static bool write_files(gp_deployment *deployment, gp_buffer *advice, gp_error *error)
+{
+    return deployment->target == GP_TO_SYSTEMD ? gp_write_units(deployment, advice, error)
+                                               : gp_write_containers(deployment, advice, error);
+}
+
 static int deploy(const gp_scenario *scenario, gp_deployment deployment, const char *hosts_path,
                   const char *keys_path)
 {
@@ -85,11 +98,9 @@ static int deploy(const gp_scenario *scenario, gp_deployment deployment, const c
 
     if (faults.error_count == 0) {
         umask(022); /* containers and units read the bundles as other users; secrets are 0600 */
-        if (gp_deployment_lay_out(&deployment, &own_keys, &error))
-            status = (deployment.target == GP_TO_SYSTEMD ? gp_write_units : gp_write_containers)(
-                         &deployment, &advice, &error)
-                         ? GP_EXIT_DONE
-                         : GP_EXIT_FAILED;
+        if (gp_deployment_lay_out(&deployment, &own_keys, &error) &&
+            gp_directory_make(deployment.directory, 0755, &error))
+            status = write_files(&deployment, &advice, &error) ? GP_EXIT_DONE : GP_EXIT_FAILED;
         if (status == GP_EXIT_DONE)
             print_advice(&advice);
         else
@@ -132,12 +143,9 @@ int gp_command_deploy(int argc, char **argv)
         deployment.target++;
     if (deployment.target == GP_COUNT(TARGETS))
         gp_usage_error(argv[0], "--to must be compose, swarm or systemd");
-    if (!deployment.directory || !*deployment.directory)
+    if (!deployment.directory)
         gp_usage_error(argv[0], "it needs --out DIR");
-    if (!*deployment.image ||
-        deployment
-            .image[strspn(deployment.image,
-                          "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-/:@")])
+    if (!is_image_name(deployment.image))
         gp_usage_error(argv[0], "\"%s\" is no image's name", deployment.image);
 
     gp_scenario *scenario = gp_open_scenario(name, overrides);

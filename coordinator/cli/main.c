@@ -44,6 +44,10 @@ static int dispatch(int argc, char **argv)
 {
     const char *names[GP_COUNT(COMMANDS)];
 
+    if (argc == 2 && !strcmp(argv[0], "help")) { /* `help run` is `run --help` */
+        argv[0] = argv[1];
+        argv[1] = "--help";
+    }
     if (!strcmp(argv[0], "--help") || !strcmp(argv[0], "-h") || !strcmp(argv[0], "help")) {
         print_help(stdout);
         return GP_EXIT_DONE;

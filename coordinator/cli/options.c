@@ -48,6 +48,8 @@ static void take(const char *command, const gp_option *option, const char *value
 {
     if (option->flag) {
         *option->flag = true;
+    } else if (!*value) { /* as from a shell variable that is not set */
+        gp_usage_error(command, "--%s needs a value, and this one is empty", option->name);
     } else if (option->text) {
         *option->text = value;
     } else if (option->list) {

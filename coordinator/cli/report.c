@@ -18,6 +18,9 @@ static char *page_beside(const char *database)
 
 static bool write_report(gp_record *record, const char *path, const char *plots, gp_error *error)
 {
+    if (!gp_record_verify(record, error))
+        return false;
+
     gp_page *page = gp_report(record);
     const bool ok = (!path || gp_page_save(page, path, error)) &&
                     (!plots || gp_page_save_plots(page, plots, error));

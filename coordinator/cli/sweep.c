@@ -6,6 +6,7 @@
 
 #include <sched.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 typedef struct {
@@ -67,6 +68,14 @@ static int prepare_and_perform(const gp_sweep *sweep, size_t jobs)
     return status;
 }
 
+static const char *without_last_slashes(const char *path, gp_arena *arena)
+{
+    size_t length = strlen(path);
+    while (length > 1 && path[length - 1] == '/')
+        length--;
+    return gp_arena_format(arena, "%.*s", (int)length, path);
+}
+
 int gp_command_sweep(int argc, char **argv)
 {
     gp_sweep sweep = { 0 };
@@ -85,18 +94,21 @@ int gp_command_sweep(int argc, char **argv)
         { 0 },
     };
     const gp_usage usage = {
-        "SCENARIO", 1, 1,
+        "SCENARIO --out DIR", 1, 1,
         "Runs every combination of the varied settings and the seeds, and writes results.csv\n"
         "and report.html. After an interruption, the same command resumes it.",
         options
     };
     const char *name = gp_parse_options(argc, argv, &usage, NULL)[0];
 
-    if (varied.count == 0 || !sweep.directory || !sweep.directory[0])
-        gp_usage_error(argv[0], "it needs --vary KEY=A,B,C and --out DIR");
+    if ((varied.count == 0 && sweep.seeds == 0) || !sweep.directory)
+        gp_usage_error(argv[0], "it needs --out DIR, and --vary KEY=A,B,C or --seeds N");
     for (size_t i = 0; i < varied.count; i++)
         if (!gp_sweep_vary(&sweep, varied.words[i], &error))
             gp_usage_error(argv[0], "%s", error.message);
+    if (varied.count == 0 && !gp_sweep_vary_only_seeds(&sweep, &error))
+        gp_usage_error(argv[0], "%s", error.message);
+    sweep.directory = without_last_slashes(sweep.directory, &sweep.memory);
     char *path = gp_find_scenario(name);
     sweep.scenario_path = path;
     sweep.fixed = fixed.words;

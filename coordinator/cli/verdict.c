@@ -1,5 +1,6 @@
 #include "coordinator/cli/verdict.h"
 
+#include "common/base/words.h"
 #include "common/scenario/clock.h"
 #include "common/scenario/settings.h"
 #include "common/store/database.h"
@@ -25,14 +26,14 @@ static void print_feeder(const Gp__Brief *scenario, const json_t *summary)
     printf("  Voltage limits   %g to %g pu, ", gp_setting_number(settings, "limits.v_min_pu"),
            gp_setting_number(settings, "limits.v_max_pu"));
     if (NUMBER("violation_steps") > 0)
-        printf("BROKEN in %.0f steps", NUMBER("violation_steps"));
+        printf("BROKEN in %s", GP_COUNTED(NUMBER("violation_steps"), "step"));
     else
         printf("held in every step");
     if (gp_setting_on(settings, "time.pace"))
         printf("; %.0f s outside them", NUMBER("violation_s"));
     printf("\n  Source peak      %.1f kVA", NUMBER("peak_kva"));
     if (NUMBER("overload_pct") > 0)
-        printf(", %.2f %% OVER its capacity", NUMBER("overload_pct"));
+        printf(", %.4g %% OVER its capacity", NUMBER("overload_pct"));
     else if (NUMBER("overload_pct") == 0)
         printf(", within its capacity");
     if (!isnan(NUMBER("line_loading_pct")))
@@ -57,11 +58,12 @@ static void print_charging(const json_t *summary)
 static void print_communication(const json_t *summary)
 {
     if (NUMBER("negotiations") > 0)
-        printf("  Negotiations     %.0f, of %.0f rounds at most and %.0f in all; %s\n",
-               NUMBER("negotiations"), NUMBER("rounds_max"), NUMBER("rounds_total"),
+        printf("  Negotiations     %.0f, of %s at most and %.0f in all; %s\n",
+               NUMBER("negotiations"), GP_COUNTED(NUMBER("rounds_max"), "round"),
+               NUMBER("rounds_total"),
                NUMBER("converged") > 0 ? "all converged" : "NOT all converged");
-    printf("  Messages         %.0f for control (%.1f kB", NUMBER("messages"),
-           NUMBER("bytes") / 1e3);
+    printf("  Messages         %.0f for control (%s", NUMBER("messages"),
+           gp_size_label(NUMBER("bytes")).text);
     if (NUMBER("retries") + NUMBER("lost") > 0)
         printf(", %.0f retries, %.0f lost", NUMBER("retries"), NUMBER("lost"));
     printf("), %.0f with the plant\n", NUMBER("plant_messages"));
@@ -72,10 +74,10 @@ void gp_print_summary(sqlite3 *database, const json_t *summary, const char *path
     gp_arena arena = { 0 };
     const Gp__Brief *scenario = gp_database_scenario(database, &arena);
 
-    gp_print_line(stdout, "%s: %s, %.0f steps in %.1f s, %.0f agents in %.0f process%s",
+    gp_print_line(stdout, "%s: %s, %s in %.1f s, %.0f agents in %.0f process%s",
                   gp_summary_text(summary, "name"), gp_summary_text(summary, "status"),
-                  NUMBER("steps"), NUMBER("wall_s"), NUMBER("agents"), NUMBER("processes"),
-                  NUMBER("processes") == 1 ? "" : "es");
+                  GP_COUNTED(NUMBER("steps"), "step"), NUMBER("wall_s"), NUMBER("agents"),
+                  NUMBER("processes"), NUMBER("processes") == 1 ? "" : "es");
     if (scenario && NUMBER("steps") > 0) {
         print_feeder(scenario, summary);
         print_charging(summary);

@@ -76,8 +76,7 @@ static void add_agents(placing *p, int machine, const gp_yaml *item)
     if (matches == 0)
         gp_fault(p->faults, item->place,
                  "\"%s\" is no agent of this run; give a name, a pattern such as \"mg-7*\", or one "
-                 "of the roles "
-                 "plant, recorder, dso, microgrid, aggregator and socket",
+                 "of the roles plant, recorder, dso, microgrid, aggregator and socket",
                  GP_SHOW(item->text));
 }
 
@@ -117,6 +116,10 @@ static void place_agents(gp_hosts *hosts, const gp_yaml *map, const gp_cast *cas
             gp_fault(faults, host->place,
                      "\"%s\" is no host name or address; use letters, digits, dots and hyphens",
                      GP_SHOW(host->key));
+        else if (strcmp(host->key, GP_OPERATOR_NAME) == 0)
+            gp_fault(faults, host->place,
+                     "this host would share a folder with the operator's secret key; give its "
+                     "full name or its address");
         const int machine = gp_names_add(&hosts->machines, host->key);
         GP_YAML_EACH (item, host)
             if (!add_role(&p, machine, item->text))

@@ -117,6 +117,38 @@ static void compare_figures(gp_comparison *all, const char **values)
     }
 }
 
+static const char *warning_kinds(gp_record *record)
+{
+    const json_t *warnings = json_object_get(record->summary, "warnings");
+    const char *kinds = "-";
+
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        const char *kind = gp_summary_text(json_array_get(warnings, i), "kind");
+        kinds = i == 0 ? kind : gp_arena_format(&record->memory, "%s, %s", kinds, kind);
+    }
+    return kinds;
+}
+
+/* A run's figures mean less if it did not converge, or lost an agent. */
+static void compare_troubles(gp_comparison *all, const char **values)
+{
+    bool has_diverged = false, has_warned = false;
+
+    for (size_t i = 0; i < all->count; i++) {
+        const double converged = gp_summary_number(all->records[i].summary, "converged");
+        values[i] = isnan(converged) ? "-" : converged > 0 ? "yes" : "NO";
+        has_diverged |= converged == 0;
+    }
+    if (has_diverged)
+        add_row(&all->figures, "All converged", values);
+    for (size_t i = 0; i < all->count; i++) {
+        values[i] = warning_kinds(&all->records[i]);
+        has_warned |= strcmp(values[i], "-") != 0;
+    }
+    if (has_warned)
+        add_row(&all->figures, "Warnings", values);
+}
+
 gp_comparison gp_compare(gp_record *records, size_t count)
 {
     gp_comparison all = { .records = records,
@@ -131,6 +163,7 @@ gp_comparison gp_compare(gp_record *records, size_t count)
     compare_inputs(&all, values);
     add_row(&all.figures, "Result", all.labels);
     compare_figures(&all, values);
+    compare_troubles(&all, values);
     free(values);
     return all;
 }

@@ -12,25 +12,27 @@
 
 static void tell_status(gp_page *page, const gp_record *record)
 {
-    gp_page_paragraph(page, "Plan: %s. Regulator: %s. %.0f agents, %u steps of %s from %s.",
+    gp_page_paragraph(page, "Plan: %s. Regulator: %s. %.0f agents, %s of %s from %s.",
                       gp_setting_text(record->settings, "control.plan"),
                       gp_setting_text(record->settings, "control.regulate"), NUMBER("agents"),
-                      record->clock->step_count, gp_duration_label(record->clock->step_s).text,
+                      GP_COUNTED(record->clock->step_count, "step"),
+                      gp_duration_label(record->clock->step_s).text,
                       gp_clock_label(record->clock, 0).text);
     if (strcmp(TEXT("status"), "running") == 0)
-        gp_page_finding(page, GP_NEUTRAL, "Still running.", "This covers the %.0f steps so far.",
-                        NUMBER("steps"));
+        gp_page_finding(page, GP_NEUTRAL, "Still running.", "This covers %s so far.",
+                        GP_COUNTED(NUMBER("steps"), "step"));
     else if (strcmp(TEXT("status"), "complete") != 0)
-        gp_page_finding(page, GP_BAD, "Cut short", "after %.0f steps: %s.", NUMBER("steps"),
-                        TEXT("reason"));
+        gp_page_finding(page, GP_BAD, "Cut short", "after %s: %s.",
+                        GP_COUNTED(NUMBER("steps"), "step"), TEXT("reason"));
 }
 
 static void tell_limits(gp_page *page, gp_record *record)
 {
     const bool is_broken = NUMBER("violation_steps") > 0;
-    const char *steps = is_broken ? gp_arena_format(&record->memory, "in %.0f of %.0f steps",
-                                                    NUMBER("violation_steps"), NUMBER("steps"))
-                                  : "in every step";
+    const char *steps =
+        is_broken ? gp_arena_format(&record->memory, "in %.0f of %s", NUMBER("violation_steps"),
+                                    GP_COUNTED(NUMBER("steps"), "step"))
+                  : "in every step";
 
     gp_page_finding(page, is_broken ? GP_BAD : GP_GOOD,
                     is_broken ? "Voltage limits broken" : "Voltage limits held",
@@ -58,28 +60,41 @@ static void tell_limits(gp_page *page, gp_record *record)
                         NUMBER("frequency_nadir_hz"));
 }
 
+/* Only those whose time is up can be said to be short. The others explain what else is missing. */
 static void tell_charging(gp_page *page, gp_record *record)
 {
     const double requested_kwh = NUMBER("energy_requested_kwh");
     const double delivered_kwh = NUMBER("energy_delivered_kwh");
-    /* Only those whose time is up can be said to be short. */
+    const double end_s = NUMBER("steps") * record->clock->step_s;
     sqlite3_stmt *query = gp_sql_query(
         record->database,
-        "SELECT count(*), max(requested_kwh - delivered_kwh), id FROM devices"
-        " WHERE kind != 'generator' AND requested_kwh - delivered_kwh > 0.01 AND departure_s <= ?",
-        "r", NUMBER("steps") * record->clock->step_s);
-    const double short_count = gp_sql_next(query) ? gp_sql_number(query, 0) : 0;
-    const char *loss =
-        short_count > 0
-            ? gp_arena_format(&record->memory, "%.0f left short; the worst, %s, by %.2f kWh.",
-                              short_count, gp_sql_text(query, 2), gp_sql_number(query, 1))
-            : "None left short.";
+        "WITH lacking AS (SELECT id, requested_kwh - delivered_kwh AS kwh,"
+        "  departure_s <= ?1 OR coalesce(arrival_s + charging_s, ?1) < ?1 - 1e-6 AS is_gone"
+        "  FROM devices WHERE kind != 'generator' AND coalesce(kwh, requested_kwh) > 0.01)"
+        " SELECT count(kwh), max(kwh), id, (SELECT count(*) FROM lacking WHERE NOT is_gone)"
+        " FROM lacking WHERE is_gone",
+        "r", end_s);
+    const bool is_known = gp_sql_next(query);
+    const double short_count = is_known ? gp_sql_number(query, 0) : 0;
+    const double waiting_count = is_known ? gp_sql_number(query, 3) : 0;
+    gp_buffer loss = { 0 };
 
+    if (short_count > 0)
+        gp_buffer_printf(&loss, "%.0f left short; the worst, %s, by %.2f kWh.", short_count,
+                         gp_sql_text(query, 2), gp_sql_number(query, 1));
+    else
+        gp_buffer_add_text(&loss, "None left short.");
+    if (waiting_count > 0)
+        gp_buffer_printf(&loss, " At %s, %.0f still had time to get the rest.",
+                         gp_clock_label(record->clock, end_s).text, waiting_count);
     sqlite3_finalize(query);
+
+    const gp_tone tone = short_count > 0 ? GP_BAD : waiting_count > 0 ? GP_NEUTRAL : GP_GOOD;
     if (requested_kwh > 0)
-        gp_page_finding(page, short_count > 0 ? GP_BAD : GP_GOOD,
-                        "Energy:", "%.1f of %.1f kWh delivered (%.1f %%). %s", delivered_kwh,
-                        requested_kwh, 100 * delivered_kwh / requested_kwh, loss);
+        gp_page_finding(page, tone, "Energy:", "%.1f of %.1f kWh delivered (%.1f %%). %s",
+                        delivered_kwh, requested_kwh, 100 * delivered_kwh / requested_kwh,
+                        loss.data);
+    gp_buffer_free(&loss);
     if (!isnan(NUMBER("cost_eur")))
         gp_page_finding(page, GP_NEUTRAL, "Cost:", "%.2f EUR.", NUMBER("cost_eur"));
 }
@@ -89,13 +104,13 @@ static void tell_communication(gp_page *page, const gp_record *record)
     const bool has_converged = NUMBER("converged") > 0;
 
     if (NUMBER("negotiations") > 0)
-        gp_page_finding(page, has_converged ? GP_NEUTRAL : GP_BAD, "Negotiations:",
-                        "%.0f, of %.0f rounds at most and %.0f in all; %s converged.",
-                        NUMBER("negotiations"), NUMBER("rounds_max"), NUMBER("rounds_total"),
-                        has_converged ? "all" : "not all");
-    gp_page_finding(page, GP_NEUTRAL,
-                    "Messages:", "%.0f for control, of %.1f kB, with %.0f retries and %.0f lost.",
-                    NUMBER("messages"), NUMBER("bytes") / 1e3, NUMBER("retries"), NUMBER("lost"));
+        gp_page_finding(page, has_converged ? GP_NEUTRAL : GP_BAD,
+                        "Negotiations:", "%.0f, of %s at most and %.0f in all; %s converged.",
+                        NUMBER("negotiations"), GP_COUNTED(NUMBER("rounds_max"), "round"),
+                        NUMBER("rounds_total"), has_converged ? "all" : "not all");
+    gp_page_finding(
+        page, GP_NEUTRAL, "Messages:", "%.0f for control, of %s, with %.0f retries and %.0f lost.",
+        NUMBER("messages"), gp_size_label(NUMBER("bytes")).text, NUMBER("retries"), NUMBER("lost"));
 }
 
 void gp_report_findings(gp_page *page, gp_record *record)

@@ -31,6 +31,14 @@ void gp_record_close(gp_record *record)
     *record = (gp_record){ 0 };
 }
 
+bool gp_record_verify(const gp_record *record, gp_error *error)
+{
+    const char *is_sound = "SELECT quick_check = 'ok' FROM pragma_quick_check(1)";
+    return gp_sql_scalar(record->database, is_sound) == 1 ||
+           gp_fail(error, (gp_place){ record->path, 0 },
+                   "it is damaged; copy it again, or repeat the run");
+}
+
 gp_trace gp_record_trace(gp_record *record, const char *name, const char *sql)
 {
     sqlite3_stmt *query = gp_sql_query(record->database, sql, "");

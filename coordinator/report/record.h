@@ -19,6 +19,8 @@ typedef struct {
 /* On failure there is nothing to close. */
 bool gp_record_open(gp_record *record, const char *path, gp_error *error);
 void gp_record_close(gp_record *record);
+/* Reads the whole file. A query that meets a damaged page would otherwise just end early. */
+bool gp_record_verify(const gp_record *record, gp_error *error);
 
 /* The rows of a query for x and y, and perhaps low and high; those with a NULL are left out. */
 gp_trace gp_record_trace(gp_record *record, const char *name, const char *sql);

@@ -47,11 +47,11 @@ static bool describe_run(const gp_sweep *sweep, size_t run, gp_buffer *manifest,
     gp_buffer settings = { 0 };
     size_t count;
     const char **overrides = gp_sweep_overrides(sweep, run, &arena, &count);
-
-    gp_faults_free(faults);
-    *faults = (gp_faults){ 0 };
-    gp_scenario *scenario = gp_load_with_algorithms(sweep->scenario_path, overrides, count, faults);
+    gp_faults own = { 0 };
+    gp_scenario *scenario = gp_load_with_algorithms(sweep->scenario_path, overrides, count, &own);
     const bool ok = scenario != NULL;
+
+    gp_faults_merge(faults, &own);
     for (size_t i = 0; i < count; i++)
         gp_buffer_printf(&settings, " %s", overrides[i]);
     if (ok)

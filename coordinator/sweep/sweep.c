@@ -1,5 +1,7 @@
 #include "coordinator/sweep/sweep.h"
 
+#include "common/base/buffer.h"
+#include "common/base/names.h"
 #include "common/base/words.h"
 
 #include <stdlib.h>
@@ -34,18 +36,22 @@ static bool check_variation(const gp_sweep *sweep, const gp_variation *added, gp
                            GP_SHOW(added->key));
     if (sweep->seeds > 0 && strcmp(added->key, "seed") == 0)
         return gp_fail(error, GP_NOWHERE, "--seeds varies the seed already; keep one of the two");
-    for (size_t i = 0; i < added->count; i++) {
+    if (added->count > GP_MOST_SWEEP_RUNS / gp_sweep_run_count(sweep))
+        return gp_fail(error, GP_NOWHERE, "that makes over %d runs; vary fewer values or seeds",
+                       GP_MOST_SWEEP_RUNS);
+
+    gp_names seen = { 0 };
+    bool ok = true;
+    for (size_t i = 0; ok && i < added->count; i++) {
         if (!added->values[i][0])
-            return gp_fail(error, GP_NOWHERE, "value %zu of %s is empty; write null to unset it",
-                           i + 1, GP_SHOW(added->key));
-        for (size_t k = 0; k < i; k++)
-            if (strcmp(added->values[i], added->values[k]) == 0)
-                return gp_fail(error, GP_NOWHERE, "%s has the value %s twice; keep one",
-                               GP_SHOW(added->key), GP_SHOW(added->values[i]));
+            ok = gp_fail(error, GP_NOWHERE, "value %zu of %s is empty; write null to unset it",
+                         i + 1, GP_SHOW(added->key));
+        else if ((size_t)gp_names_add(&seen, added->values[i]) != i)
+            ok = gp_fail(error, GP_NOWHERE, "%s has the value %s twice; keep one",
+                         GP_SHOW(added->key), GP_SHOW(added->values[i]));
     }
-    return added->count <= GP_MOST_SWEEP_RUNS / gp_sweep_run_count(sweep) ||
-           gp_fail(error, GP_NOWHERE, "that makes over %d runs; vary fewer values or seeds",
-                   GP_MOST_SWEEP_RUNS);
+    gp_names_free(&seen);
+    return ok;
 }
 
 bool gp_sweep_vary(gp_sweep *sweep, const char *text, gp_error *error)
@@ -68,6 +74,18 @@ bool gp_sweep_vary(gp_sweep *sweep, const char *text, gp_error *error)
         return false;
     *GP_APPEND(sweep->varied, sweep->varied_count) = added;
     return true;
+}
+
+bool gp_sweep_vary_only_seeds(gp_sweep *sweep, gp_error *error)
+{
+    gp_buffer text = { 0 };
+
+    for (size_t seed = 1; seed <= sweep->seeds && seed <= GP_MOST_SWEEP_RUNS + 1; seed++)
+        gp_buffer_printf(&text, "%s%zu", seed == 1 ? "seed=" : ",", seed);
+    sweep->seeds = 0;
+    const bool ok = gp_sweep_vary(sweep, gp_buffer_text(&text), error);
+    gp_buffer_free(&text);
+    return ok;
 }
 
 void gp_sweep_free(gp_sweep *sweep)

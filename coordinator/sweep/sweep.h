@@ -26,6 +26,8 @@ typedef struct {
 
 /* Adds KEY=A,B,C. Commas inside braces, brackets or quotes belong to a value. */
 bool gp_sweep_vary(gp_sweep *sweep, const char *text, gp_error *error);
+/* Makes the seeds the varied setting, for a sweep that has no other. */
+bool gp_sweep_vary_only_seeds(gp_sweep *sweep, gp_error *error);
 void gp_sweep_free(gp_sweep *sweep);
 
 size_t gp_sweep_seed_count(const gp_sweep *sweep);
@@ -36,7 +38,7 @@ const char **gp_sweep_overrides(const gp_sweep *sweep, size_t run, gp_arena *are
 /* The path of a run's file with this ending. The caller frees. */
 char *gp_sweep_file(const gp_sweep *sweep, size_t run, const char *ending);
 
-/* Loads every run's scenario, and reports the faults of the first that has errors. Then takes the
+/* Loads each run's scenario until one has errors, and reports each warning once. Then takes the
  * folder, which must be free or hold this same sweep, and returns a descriptor that keeps other
  * sweeps out until it is closed; -1 on failure. */
 int gp_sweep_prepare(const gp_sweep *sweep, gp_faults *faults);

@@ -4,7 +4,8 @@ import json
 import shutil
 
 import pytest
-from harness import EXAMPLES, gridparley
+from harness import EXAMPLES, gridparley, overrides
+from small_case import write_small_case
 
 SUMMARY_KEYS = """agents processes steps wall_s messages bytes retries lost plant_messages
 agreement_ms_median agreement_ms_max rounds_max rounds_total converged v_min_pu v_max_pu
@@ -95,6 +96,9 @@ def test_bad_input_stops_before_anything_starts(tmp_path, file, old, new, messag
         (["run"], "SCENARIO"),
         (["run", "ieee37-branch", "--jsno"], "--json"),
         (["run", "ieee37-branch", "--db"], "needs a value"),
+        (["run", "ieee37-branch", "--db", ""], "--db needs a value, and this one is empty"),
+        (["check", "ieee37-branch", "--set", "control.plan=admm"], "set control.regulate to"),
+        (["check", "ieee37-branch", "--set", "control=admm"], "such as control.plan"),
         (["run", "no-such-example"], "ieee37-branch"),
         (["check", "ieee37-branch", "--set", "control.admm.varient=paper"], "control.admm.variant"),
     ],
@@ -109,6 +113,36 @@ def test_help_and_version_go_to_standard_output():
     for line in commands:
         assert "Options:" in gridparley(line.split()[0], "--help").stdout
     assert len(commands) >= 4
+    assert gridparley("help", "run").stdout == gridparley("run", "--help").stdout
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        (["feeder.nominal_kv=400"], "for 400 V, write 0.4"),
+        (["control.sph.online=false"], "control.sph.online has no effect"),
+        (["control={plan: sph, sph: {online: false}}"], None),
+        (["control.idlmp.beta_eur_per_mwh2=1"], None),  # it is part of every run's cost
+        (["sessions.synthetic.share=1"], "set sessions.synthetic.kw_per_home"),
+        (["sessions.synthetic={share: 0.1, kw_per_home: 5}"], None),
+    ],
+)
+def test_settings_that_are_probably_not_meant_give_a_warning(settings, warning):
+    said = gridparley("check", "ieee37-branch", *overrides(settings)).stderr
+    assert warning in said if warning else not said
+
+
+def test_energy_lost_to_long_steps_is_foretold(run, tmp_path):
+    small = write_small_case(tmp_path)
+    (tmp_path / "sessions.csv").write_text(
+        "bus,arrival,departure,energy_kwh,max_kw\na,01:10,01:50,5,11\na,01:10,03:50,28,11\n"
+    )
+    free = ["control.regulate=none", "time.duration=6h"]
+    coarse = run(small, *free, "time.step=1h")
+    assert "sessions.csv:2: " in coarse.stderr and "2 devices 11 kWh in all" in coarse.stderr
+    assert coarse.summary["energy_delivered_kwh"] == pytest.approx(33 - 11)
+    fine = run(small, *free, "time.step=10min")
+    assert not fine.stderr and fine.summary["energy_delivered_kwh"] == pytest.approx(33)
 
 
 def test_json_is_all_that_standard_output_holds(tmp_path):

@@ -51,6 +51,34 @@ def test_verdict_names_broken_limits_and_drivers_left_short(run, small):
     assert f" {short} left short" in report(done.database).text
 
 
+def test_verdict_tells_those_who_left_from_those_who_have_time(run, small, tmp_path):
+    (tmp_path / "sessions.csv").write_text(
+        "id,bus,arrival,departure,energy_kwh,max_kw,unplugs\n"
+        "early,a,00:00,09:00,8,4,00:30\nstays,a,00:00,09:00,8,4,\nfull,a,00:00,09:00,1,4,\n"
+    )
+    text = report(run(small).database).text
+    assert "1 left short; the worst, early, by 6.00 kWh. At 01:00, 1 still had time" in text
+
+
+def test_days_on_an_axis_are_those_of_the_scenario(run, small):
+    done = run(small, "time={start: '16:00', duration: 9d, step: 1h}", "sessions=null")
+    gridparley("report", done.database, "--plots", small.parent)
+    texts = list(ElementTree.parse(small.parent / "voltage.svg").getroot().itertext())
+    assert "day 1" in texts and "day 10" in texts
+
+
+def test_a_damaged_database_gets_no_page(run, small):
+    database = run(small).database
+    ((page, size),) = query(
+        database,
+        "SELECT rootpage, page_size FROM sqlite_schema, pragma_page_size WHERE name = 'power_log'",
+    )
+    with open(database, "r+b") as file:
+        file.seek((page - 1) * size)
+        file.write(bytes(size))
+    assert "damaged" in gridparley("report", database, status=2).stderr
+
+
 def test_faults_and_round_trips_are_drawn(run, small):
     done = run(small, "network.delay=20ms", "events=[{at: '00:20', kill: mg-a, for: 10min}]")
     page = report(done.database)
@@ -202,6 +230,15 @@ def test_compare_names_what_differs_and_overlays_the_runs(run, small, tmp_path):
         lowest = done.summary["v_min_pu"]
         assert f"{lowest:.4f}" in figures
         assert min(Page(out).values("voltage", done.database.stem)) == pytest.approx(lowest)
+
+
+def test_compare_shows_troubles_only_where_there_are_any(run, small):
+    sound, troubled = run(small), run(small, "events=[{at: '00:20', cut: mg-a, for: 10min}]")
+    assert "converged" not in gridparley("compare", sound.database).stdout
+    change(troubled.database, "UPDATE agreement_log SET converged = 0")
+    lines = gridparley("compare", sound.database, troubled.database).stdout.splitlines()
+    assert lines[-2].split() == ["All", "converged", "yes", "NO"]
+    assert lines[-1].split()[:2] == ["Warnings", "-"] and "missing" in lines[-1]
 
 
 def test_messages_are_filtered_and_decoded(run, small):

@@ -37,6 +37,16 @@ def test_each_combination_and_seed_has_a_row_like_its_own_run(sweep, run, tmp_pa
     assert list(map(float, plotted[2:])) == pytest.approx([sum(lost) / 3, min(lost), max(lost)])
 
 
+def test_seeds_alone_make_a_sweep(sweep, tmp_path):
+    gridparley(*sweep, "--seeds", 2)
+    assert [row["seed"] for row in results(tmp_path)] == ["1", "2"]
+
+
+def test_each_runs_warnings_are_shown_once(sweep):
+    said = gridparley(*sweep, "--vary", "feeder.nominal_kv=400,0.4", "--seeds", 2).stderr
+    assert said.count("for 400 V") == 1
+
+
 def test_values_stay_text(sweep, tmp_path):
     gridparley(*sweep, "--vary", "name==1+1,<script>,Bülach \"Süd\",'a, b',O'Neil")
     assert [row["name"] for row in results(tmp_path)] == [

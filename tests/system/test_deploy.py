@@ -81,6 +81,7 @@ def test_a_bundle_holds_only_what_its_agent_may_know(tmp_path):
         ("[plant, recorder, dso]", "[plant, recorder]", "dso has no host"),
         ('"ev741-*"', '"ev999-*"', "hosts.yaml:5: "),
         ("192.0.2.7:", '"a; rm -rf":', "hosts.yaml:6: "),
+        ("192.0.2.7:", "operator:", "the operator's secret key"),
         ("sockets_per_process: 25", "sockets_per_process: 0", "hosts.yaml:2: "),
         ("sockets_per_process", "socket_per_process", "did you mean sockets_per_process"),
         ("version: 1", "version: 2", "newer"),

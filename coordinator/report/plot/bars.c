@@ -1,4 +1,5 @@
 #include "common/base/numbers.h"
+#include "common/base/words.h"
 #include "coordinator/report/plot/canvas.h"
 
 #include <stdio.h>
@@ -21,12 +22,10 @@ static void paint(gp_canvas *canvas, const void *context)
     gp_buffer_add_text(&canvas->body, "<g class=\"data\">\n");
     for (const gp_bar *bar = plot->bars; bar < plot->bars + plot->count; bar++) {
         const double y = canvas->bottom + GP_LINE_HEIGHT / 2.0;
-        const bool is_large = bar->bytes >= 1e6;
-        char figures[96];
+        char figures[2 * sizeof(gp_short_text) + 2];
 
-        snprintf(figures, sizeof figures, "%.0f message%s, %.*f %s", bar->messages,
-                 bar->messages == 1 ? "" : "s", bar->bytes < 1e3 ? 2 : 1,
-                 bar->bytes / (is_large ? 1e6 : 1e3), is_large ? "MB" : "kB");
+        snprintf(figures, sizeof figures, "%s, %s", GP_COUNTED(bar->messages, "message"),
+                 gp_size_label(bar->bytes).text);
         gp_canvas_text(canvas, GP_MARGIN, y, GP_FROM_LEFT, length - gp_text_width(figures),
                        bar->name);
         gp_canvas_text(canvas, GP_MARGIN + length, y, GP_FROM_RIGHT, length, figures);

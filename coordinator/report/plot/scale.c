@@ -111,9 +111,12 @@ static double round_duration_s(double wanted_s)
 static void tick_times(const gp_scale *scale, double wanted_s, gp_ticks *ticks)
 {
     const Gp__Clock *clock = scale->axis.clock;
-    const double step_s = round_duration_s(wanted_s), start_s = gp_clock_since_midnight_s(clock, 0);
-    const double first = ceil((scale->least + start_s) / step_s);
+    const double step_s = round_duration_s(wanted_s);
     const bool spans_days = scale->most - scale->least > 1.5 * DAY_S;
+    /* Without dates, days begin at the start's clock time, as they do in "07:00 on day 2". */
+    const bool counts_days = !clock->dated && (spans_days || step_s >= DAY_S);
+    const double start_s = counts_days ? 0 : gp_clock_since_midnight_s(clock, 0);
+    const double first = ceil((scale->least + start_s) / step_s);
 
     while (ticks->count < GP_MOST_TICKS) {
         const double time_s = (first + (double)ticks->count) * step_s - start_s;
@@ -124,15 +127,16 @@ static void tick_times(const gp_scale *scale, double wanted_s, gp_ticks *ticks)
         /* At noon, the date is right even after the clocks have changed. */
         const gp_time_label noon = gp_clock_label(clock, time_s + DAY_S / 2.0);
         const char *month = strchr(noon.text, '-');
+        const bool begins_day = counts_days ? fmod(time_s, DAY_S) == 0 : second == 0;
 
         if (step_s < MINUTE_S)
             add_tick(ticks, time_s, "%02d:%02d:%02d", hour, minute, second % MINUTE_S);
-        else if (step_s < DAY_S && !(spans_days && second == 0))
+        else if (step_s < DAY_S && !(spans_days && begins_day))
             add_tick(ticks, time_s, "%02d:%02d", hour, minute);
         else if (month)
             add_tick(ticks, time_s, "%.5s", month + 1);
         else
-            add_tick(ticks, time_s, "day %.0f", 1 + (time_s + start_s) / DAY_S);
+            add_tick(ticks, time_s, "day %.0f", 1 + time_s / DAY_S);
     }
 }
 
