@@ -7,7 +7,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-static void time_rows_by_interval(gp_timed_sheet *table, double interval_s)
+static bool time_rows_by_interval(gp_timed_sheet *table, double interval_s)
 {
     const gp_sheet *sheet = &table->sheet;
     table->daily = fabs(interval_s * (double)sheet->row_count - GP_SECONDS_PER_DAY) < 1e-6;
@@ -16,6 +16,15 @@ static void time_rows_by_interval(gp_timed_sheet *table, double interval_s)
     for (; table->count < sheet->row_count; table->count++)
         table->rows[table->count] =
             (gp_timed_row){ first_s + interval_s * (double)table->count, table->count };
+
+    const double span_s = interval_s * (double)sheet->row_count;
+    if (table->daily || sheet->row_count == 1 || first_s + span_s >= sheet->loader->end_s - 1e-6)
+        return true;
+    return gp_fault(sheet->loader->faults, (gp_place){ sheet->path, 0 },
+                    "its %zu rows of %s span %s from midnight, and end before the run does; give "
+                    "exactly one day of rows, add more, or correct %s.interval",
+                    sheet->row_count, gp_duration_label(interval_s).text,
+                    gp_duration_label(span_s).text, sheet->layout.key);
 }
 
 /* Of two rows with the local time that autumn repeats, the order of the file tells which is which.
@@ -57,9 +66,28 @@ static void time_daily_rows(gp_timed_sheet *table, const gp_stamp *stamps)
                 (gp_timed_row){ fmod(stamps[row].clock_s, GP_SECONDS_PER_DAY), row };
 }
 
+/* As a column of hours or periods does. */
+static bool counts_rows(gp_sheet *sheet)
+{
+    double first, second;
+
+    sheet->row = 0;
+    if (sheet->row_count < 2 || !gp_parse_number(gp_sheet_text(sheet, GP_TIME_COLUMN), &first))
+        return false;
+    sheet->row = 1;
+    return gp_parse_number(gp_sheet_text(sheet, GP_TIME_COLUMN), &second) &&
+           (first == 0 || first == 1) && second == first + 1;
+}
+
 static bool time_rows_by_column(gp_timed_sheet *table)
 {
     gp_sheet *sheet = &table->sheet;
+    if (counts_rows(sheet))
+        return gp_fault(sheet->loader->faults, gp_sheet_place(sheet),
+                        "its times only count the rows; set %s.interval to the time between them, "
+                        "such as 1h",
+                        sheet->layout.key);
+
     gp_stamp *stamps = GP_NEW(gp_stamp, sheet->row_count);
     bool ok = true;
 
@@ -164,9 +192,8 @@ void gp_timed_open(gp_timed_sheet *table, gp_loader *loader, gp_layout layout, c
     if (!interval && !gp_sheet_require(sheet, GP_TIME_COLUMN))
         return;
     table->rows = GP_NEW(gp_timed_row, sheet->row_count);
-    if (interval && loader->scenario->clock)
-        time_rows_by_interval(table, interval->number);
-    else if (interval || !time_rows_by_column(table))
+    if (interval ? !loader->scenario->clock || !time_rows_by_interval(table, interval->number)
+                 : !time_rows_by_column(table))
         return;
     if (table->count == 0) {
         gp_fault(loader->faults, header,

@@ -23,6 +23,8 @@ static void print_feeder(const Gp__Brief *scenario, const json_t *summary)
     gp_print_line(stdout, "  Lowest voltage   %.4f pu at bus %s, %s", NUMBER("v_min_pu"),
                   gp_summary_text(summary, "v_min_bus"),
                   gp_clock_label(scenario->clock, NUMBER("v_min_time_s")).text);
+    if (NUMBER("v_max_pu") > gp_setting_number(settings, "limits.v_max_pu"))
+        printf("  Highest voltage  %.4f pu\n", NUMBER("v_max_pu"));
     printf("  Voltage limits   %g to %g pu, ", gp_setting_number(settings, "limits.v_min_pu"),
            gp_setting_number(settings, "limits.v_max_pu"));
     if (NUMBER("violation_steps") > 0)

@@ -120,6 +120,7 @@ def test_help_and_version_go_to_standard_output():
     ("settings", "warning"),
     [
         (["feeder.nominal_kv=400"], "for 400 V, write 0.4"),
+        (["feeder.nominal_kv=0.48"], "under the base load alone, the power flow does not converge"),
         (["control.sph.online=false"], "control.sph.online has no effect"),
         (["control={plan: sph, sph: {online: false}}"], None),
         (["control.idlmp.beta_eur_per_mwh2=1"], None),  # it is part of every run's cost
@@ -130,6 +131,13 @@ def test_help_and_version_go_to_standard_output():
 def test_settings_that_are_probably_not_meant_give_a_warning(settings, warning):
     said = gridparley("check", "ieee37-branch", *overrides(settings)).stderr
     assert warning in said if warning else not said
+
+
+def test_a_broken_upper_limit_shows_the_highest_voltage(tmp_path):
+    command = ["run", write_small_case(tmp_path), "--in-process"]
+    assert "Highest" not in gridparley(*command, cwd=tmp_path).stdout
+    done = gridparley(*command, "--set", "feeder.source.voltage_pu=1.07", cwd=tmp_path)
+    assert "Highest voltage  1.0700 pu" in done.stdout
 
 
 def test_energy_lost_to_long_steps_is_foretold(run, tmp_path):

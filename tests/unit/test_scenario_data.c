@@ -87,6 +87,9 @@ GP_TEST(dated_rows_must_cover_the_run_or_name_the_day_to_replay)
 {
     static const char prices[] = "time,eur_per_mwh\n2020-05-01 00:00,1\n2020-05-01 12:00,2\n";
     GP_CHECK_REFUSED("set prices.day", .prices = prices);
+    const char *hours = "time,eur_per_mwh\n0,10\n1,20\n";
+    GP_CHECK_REFUSED("set prices.interval", .prices = hours);
+    GP_CHECK_REFUSED("2 rows of 1 h span 2 h", .prices = hours, .yaml = "prices.interval: 1h");
     GP_CHECK_REFUSED("do not cover the run", .prices = prices, .yaml = AUTUMN);
     GP_CHECK_REFUSED("miss 1 h", .prices = prices, .set = { "time.start=2020-05-01 01:00" });
 

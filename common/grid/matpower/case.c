@@ -61,10 +61,9 @@ static bool read_table(const reader *in, const char *name, size_t columns, unsig
     const gp_matrix *found = field(in, name);
 
     if (!found || !found->rows)
-        return gp_fault(in->faults, in->file,
-                        "the file sets no mpc.%s; a MATPOWER case needs "
-                        "baseMVA, bus, gen and branch",
-                        name);
+        return gp_fault(
+            in->faults, in->file,
+            "mpc.%s is absent or empty; a MATPOWER case needs baseMVA, bus, gen and branch", name);
     *table = *found;
     if (table->columns < columns)
         return gp_fault(in->faults, place_of(in, table, 0),
