@@ -115,18 +115,30 @@ static gp_sample spread(const json_t *summaries, size_t first, size_t count, con
     return sample;
 }
 
-/* Rising numbers stand at their own places. Anything else is a name, at 0, 1, ... */
-static gp_axis place_values(const gp_variation *first, double *places)
+static bool parse_all(const gp_variation *varied, bool (*parse)(const char *, double *),
+                      double *numbers)
+{
+    for (size_t i = 0; i < varied->count; i++)
+        if (!parse(varied->values[i], &numbers[i]))
+            return false;
+    return varied->count > 1;
+}
+
+/* Numbers and durations stand at their own places. Anything else is a name, at 0, 1, ... */
+static gp_axis place_values(const gp_variation *first, double *places, gp_arena *arena)
 {
     gp_axis axis = { .label = first->key, .column = first->key };
-    bool is_numeric = first->count > 1;
+    const bool are_numbers = parse_all(first, gp_parse_number, places);
 
-    for (size_t i = 0; is_numeric && i < first->count; i++)
-        is_numeric =
-            gp_parse_number(first->values[i], &places[i]) && (i == 0 || places[i] > places[i - 1]);
-    if (is_numeric) {
-        axis.is_log =
-            first->count > 2 && places[0] > 0 && places[first->count - 1] >= 100 * places[0];
+    if (are_numbers || parse_all(first, gp_parse_duration, places)) {
+        double least = INFINITY, most = -INFINITY;
+        for (size_t i = 0; i < first->count; i++) {
+            least = gp_min(least, places[i]);
+            most = gp_max(most, places[i]);
+        }
+        axis.is_log = first->count > 2 && least > 0 && most >= 100 * least;
+        if (!are_numbers)
+            axis.label = axis.column = gp_arena_format(arena, "%s (s)", first->key);
         return axis;
     }
     for (size_t i = 0; i < first->count; i++)
@@ -134,6 +146,12 @@ static gp_axis place_values(const gp_variation *first, double *places)
     axis.names = first->values;
     axis.name_count = first->count;
     return axis;
+}
+
+static int compare_places(const void *a, const void *b)
+{
+    const gp_sample *left = a, *right = b;
+    return (left->x > right->x) - (left->x < right->x);
 }
 
 static const char *trace_name(const gp_sweep *sweep, size_t run, gp_arena *arena)
@@ -159,7 +177,7 @@ static gp_drawing draw_metric(const gp_sweep *sweep, const json_t *summaries,
     gp_arena arena = { 0 };
     double *places = GP_ARENA_NEW(&arena, double, first->count);
     gp_trace traces[MOST_TRACES];
-    const gp_lines lines = { .x = place_values(first, places),
+    const gp_lines lines = { .x = place_values(first, places, &arena),
                              .y = { metric->label, metric->key, .is_whole = !metric->decimals },
                              .traces = traces,
                              .trace_count = others < MOST_TRACES ? others : MOST_TRACES };
@@ -177,6 +195,7 @@ static gp_drawing draw_metric(const gp_sweep *sweep, const json_t *summaries,
             if (!isnan(sample.y))
                 trace->samples[trace->count++] = sample;
         }
+        qsort(trace->samples, trace->count, sizeof *trace->samples, compare_places);
     }
     const gp_drawing drawing = gp_draw_lines(&lines);
     gp_arena_free(&arena);

@@ -37,6 +37,13 @@ def test_each_combination_and_seed_has_a_row_like_its_own_run(sweep, run, tmp_pa
     assert list(map(float, plotted[2:])) == pytest.approx([sum(lost) / 3, min(lost), max(lost)])
 
 
+def test_durations_in_any_order_are_plotted_as_rising_seconds(sweep, tmp_path):
+    gridparley(*sweep, "--vary", "network.delay=100ms,0,20ms")
+    _, *rows = Page(tmp_path / "out" / "report.html").plots["agreement_ms_median"]
+    delays_s, times_ms = ([float(row[column]) for row in rows] for column in (1, 2))
+    assert delays_s == [0, 0.02, 0.1] and times_ms == sorted(set(times_ms))
+
+
 def test_seeds_alone_make_a_sweep(sweep, tmp_path):
     gridparley(*sweep, "--seeds", 2)
     assert [row["seed"] for row in results(tmp_path)] == ["1", "2"]
