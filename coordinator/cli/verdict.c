@@ -5,6 +5,7 @@
 #include "common/scenario/settings.h"
 #include "common/store/database.h"
 #include "coordinator/cli/terminal.h"
+#include "coordinator/report/metrics.h"
 
 #include <math.h>
 
@@ -51,8 +52,7 @@ static void print_charging(const json_t *summary)
                  delivered_kwh = NUMBER("energy_delivered_kwh");
 
     if (requested_kwh > 0)
-        printf("  Energy           %.1f of %.1f kWh delivered (%.1f %%)\n", delivered_kwh,
-               requested_kwh, 100 * delivered_kwh / requested_kwh);
+        printf("  Energy           %s\n", gp_energy_text(delivered_kwh, requested_kwh).text);
     if (!isnan(NUMBER("cost_eur")))
         printf("  Cost             %.2f EUR\n", NUMBER("cost_eur"));
 }

@@ -2,6 +2,7 @@
 #include "common/base/words.h"
 #include "common/scenario/clock.h"
 #include "common/scenario/settings.h"
+#include "coordinator/report/metrics.h"
 #include "coordinator/report/report.h"
 
 #include <math.h>
@@ -91,9 +92,8 @@ static void tell_charging(gp_page *page, gp_record *record)
 
     const gp_tone tone = short_count > 0 ? GP_BAD : waiting_count > 0 ? GP_NEUTRAL : GP_GOOD;
     if (requested_kwh > 0)
-        gp_page_finding(page, tone, "Energy:", "%.1f of %.1f kWh delivered (%.1f %%). %s",
-                        delivered_kwh, requested_kwh, 100 * delivered_kwh / requested_kwh,
-                        loss.data);
+        gp_page_finding(page, tone, "Energy:", "%s. %s",
+                        gp_energy_text(delivered_kwh, requested_kwh).text, loss.data);
     gp_buffer_free(&loss);
     if (!isnan(NUMBER("cost_eur")))
         gp_page_finding(page, GP_NEUTRAL, "Cost:", "%.2f EUR.", NUMBER("cost_eur"));

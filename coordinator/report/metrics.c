@@ -39,3 +39,17 @@ gp_short_text gp_metric_text(const gp_metric *metric, double value)
         snprintf(shown.text, sizeof shown.text, "%.*f", metric->decimals, value);
     return shown;
 }
+
+gp_short_text gp_energy_text(double delivered_kwh, double requested_kwh)
+{
+    gp_short_text shown;
+
+    if (delivered_kwh > requested_kwh + 0.05) /* only a fleet takes more than it asks for */
+        snprintf(shown.text, sizeof shown.text,
+                 "%.1f kWh delivered, for %.1f requested; fleets stored the surplus", delivered_kwh,
+                 requested_kwh);
+    else
+        snprintf(shown.text, sizeof shown.text, "%.1f of %.1f kWh delivered (%.1f %%)",
+                 delivered_kwh, requested_kwh, 100 * delivered_kwh / requested_kwh);
+    return shown;
+}

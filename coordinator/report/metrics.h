@@ -14,5 +14,7 @@ extern const gp_metric gp_metrics[];
 
 /* A dash for NAN. */
 gp_short_text gp_metric_text(const gp_metric *metric, double value);
+/* As "9.0 of 10.0 kWh delivered (90.0 %)". */
+gp_short_text gp_energy_text(double delivered_kwh, double requested_kwh);
 
 #endif

@@ -60,8 +60,16 @@ def test_verdict_tells_those_who_left_from_those_who_have_time(run, small, tmp_p
     assert "1 left short; the worst, early, by 6.00 kWh. At 01:00, 1 still had time" in text
 
 
+def test_fleets_that_fill_up_are_no_share_over_100_per_cent(run):
+    done = run("baranwu33-market", "control.plan=none", "log=totals", "time.duration=12h")
+    delivered, requested = (done.summary[f"energy_{k}_kwh"] for k in ("delivered", "requested"))
+    assert f"{delivered:.1f} kWh delivered, for {requested:.1f} req" in report(done.database).text
+
+
 def test_days_on_an_axis_are_those_of_the_scenario(run, small):
-    done = run(small, "time={start: '16:00', duration: 9d, step: 1h}", "sessions=null")
+    done = run(
+        small, "time={start: '16:00', duration: 9d, step: 1h}", "sessions=null", "control=null"
+    )
     gridparley("report", done.database, "--plots", small.parent)
     texts = list(ElementTree.parse(small.parent / "voltage.svg").getroot().itertext())
     assert "day 1" in texts and "day 10" in texts
