@@ -2,32 +2,22 @@
 
 import csv
 import itertools
-import os
 import random
 import statistics
-import sys
 import tempfile
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
-from harness import run_scenario
 from measure import timed_run, write_city, write_table
-from planning import BEST_RESIDENTIAL_J, drawn_ieee34, residential_in_slots
 
-
-def children_cpu_s():
-    times = os.times()
-    return times.children_user + times.children_system
+from planning import (  # isort: skip (measure puts it on the path)
+    BEST_RESIDENTIAL_J,
+    drawn_ieee34,
+    residential_in_slots,
+)
 
 
 def measure(folder, scenario, *settings):
-    database = folder / "run.db"
-    before_s = children_cpu_s()
-    summary = run_scenario(database, scenario, "log=totals", *settings).summary
-    summary["cpu_s"] = children_cpu_s() - before_s
-    for file in folder.glob("run.db*"):
-        file.unlink()
-    return summary
+    return timed_run(folder, scenario, "log=totals", *settings).summary
 
 
 def residential(folder):
@@ -79,7 +69,6 @@ def add_service_lines(folder):
 
 def city(folder):
     print("A city with a car at each house")
-    # The small ones go first, since a child's peak memory is at least this process's.
     for houses, has_service_lines in itertools.product((1000, 10000), (False, True)):
         scenario = write_city(folder, houses)
         if has_service_lines:
@@ -89,7 +78,7 @@ def city(folder):
             run = timed_run(folder, scenario, control, "log=totals").summary
             print(
                 f"  {houses:5} houses, service lines {has_service_lines!s:5}, online {online:5}"
-                f"  J {run['j']:.4g}  {run['cpu_s']:5.2f} s of processor  {run['rss_mb']:4.0f} MB"
+                f"  J {run['j']:.4g}  {run['cpu_s']:5.2f} s of processor  {run['memory_mb']:4.0f} MB"
             )
 
 
