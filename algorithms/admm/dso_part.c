@@ -181,8 +181,8 @@ static void tick(void *context, const Gp__Tick *message)
         grant_all(self, false);
         return;
     }
-    memcpy(self->table->metered_kw, message->telemetry->point_kw,
-           self->hub->brief->n_points * sizeof(double));
+    for (size_t point = 0; point < self->hub->brief->n_points; point++)
+        self->table->metered_kw[point] = message->telemetry->point_kw[point];
     self->phase = GATHERING;
     gp_wait_begin(self->wait, GP_TWO_DEADLINES);
     for (const gp_party *party = self->table->parties; party < end_of_parties(self); party++)

@@ -79,3 +79,14 @@ def test_a_collapse_names_its_step_and_reports_no_stale_voltage(run, tmp_path):
 def test_flow_takes_an_example_by_name():
     rows = gridparley("flow", "ieee37-branch").stdout.splitlines()
     assert rows[0] == "bus,phase,vm_pu,va_deg" and rows[1].startswith("799,1,0.998861")
+
+
+@pytest.mark.parametrize("plan", ["none", "sph", "idlmp", "llf"])
+@pytest.mark.parametrize("regulator", ["admm", "aimd", "voltage"])
+def test_a_feeder_with_no_devices_runs_under_any_control(run, plan, regulator):
+    settings = ["sessions=null", "time.duration=5min"]
+    controlled = run(
+        "ieee37-residential", *settings, f"control.plan={plan}", f"control.regulate={regulator}"
+    )
+    free = run("ieee37-residential", *settings, "control.regulate=none")
+    assert controlled.summary["v_min_pu"] == free.summary["v_min_pu"]
