@@ -5,10 +5,9 @@
  *     A u - A S A' lam + w = b,     w lam = the barrier,
  *
  * by Newton's method. Between steps it solves the feeder at the expected schedule, to correct b and
- * to add rows for the limits that the schedule would break. None of this needs a message. */
+ * to add rows for the limits that the schedule comes near. None of this needs a message. */
 #include "algorithms/idlmp/curve.h"
-#include "algorithms/idlmp/market.h"
-#include "common/base/cholesky.h"
+#include "algorithms/idlmp/usage.h"
 #include "common/base/numbers.h"
 
 #include <math.h>
@@ -16,20 +15,21 @@
 #include <string.h>
 
 enum {
-    MOST_STEPS = 60,
-    MOST_STEPS_BETWEEN_LOOKS = 10,
+    MOST_STEPS = 150,
     /* Usages follow the schedule while it still moves far. Later they are held, since a curve is
      * so flat that the slightest change in them would keep the schedule moving. */
     ROUNDS_WITH_FRESH_USAGE = 6,
     ROUNDS_BETWEEN_SURVEYS = 4,
     LEAST_ROWS_PER_LOOK = 3,
-    MOST_ROWS = 8000, /* the matrices are dense, and then take 0.8 GB */
-    ROWS_PER_PULSE = 32,
-    LANES = 4, /* independent sums, which the compiler turns into vector instructions */
 };
 /* Shares of a row's slack: a shift of its bound that needs no further step, and an effect of its
  * price so small that the row can go. */
 static const double HARMLESS_SHIFT = 0.25, IDLE_EFFECT = 0.01;
+/* Late slacks are finer than the power flow, so this share of a tolerance is harmless too. */
+static const double FAINT_SHIFT = 0.01;
+/* A limit gets a row when it is this near, and keeps it until it is this far. One that came only
+ * when broken would jolt the bidders late, when their curves can hardly follow. */
+static const double NEAR_TOLERANCES = 100, FAR_TOLERANCES = 200;
 /* Rows may repeat each other, so the diagonal is raised by this share. */
 static const double RIDGE = 1e-12;
 
@@ -40,111 +40,82 @@ typedef struct {
 
 typedef struct {
     gp_market *market;
-    double *coupling; /* A S A', indexed like a pair of slots */
-    double *excess;   /* A u */
-    size_t coupled_count;
-    double *factor, *next, *slack_change;
+    size_t unchanged_count; /* of rows, since the last factorisation */
     double *expected_kw;
     candidate *candidates;
     bool *is_shadowed;
 } clearing;
 
-static const double *slopes(const gp_market *market, size_t slot, size_t other_slot)
+/* Takes the slot's rows' part in this round's bids. */
+static void weigh_rows(gp_market *market, size_t slot)
 {
-    return market->slope + gp_slot_pair(slot, other_slot) * market->column_count;
+    double *bid_kw = GP_NEW(double, 2 * market->row_count), *give = bid_kw + market->row_count;
+
+    market->usage->find_use(market->usage_state, slot,
+                            market->intercept_kw + slot * market->column_count, bid_kw);
+    market->usage->find_give(market->usage_state, slot, give);
+    for (size_t i = 0; i < market->row_count; i++) {
+        if (market->rows[i].slot == slot) {
+            market->rows[i].bid_kw = bid_kw[i];
+            market->rows[i].give = give[i];
+        }
+    }
+    free(bid_kw);
 }
 
-/* How many kW a unit of row b's multiplier takes off row a. */
-static double coupling_of(const gp_market *market, const gp_market_row *a, const gp_market_row *b)
-{
-    const double *slope = slopes(market, a->slot, b->slot);
-    double sums[LANES] = { 0 };
-    size_t c = 0;
-
-    for (; c + LANES <= market->column_count; c += LANES)
-        for (size_t lane = 0; lane < LANES; lane++)
-            sums[lane] += a->usage[c + lane] * slope[c + lane] * b->usage[c + lane];
-    for (; c < market->column_count; c++)
-        sums[0] += a->usage[c] * slope[c] * b->usage[c];
-    return gp_sum(sums, LANES);
-}
-
-static void pulse(const gp_market *market)
-{
-    market->outlook->given.pulse(market->outlook->given.context);
-}
-
-static void couple_new_rows(clearing *self)
+/* Fills the multipliers at which Newton's step lands. False if there is none. */
+static bool aim(clearing *self, double *next)
 {
     const gp_market *market = self->market;
-    const size_t count = market->row_count;
 
-    if (self->coupled_count == count)
-        return;
-    self->coupling = gp_resize(self->coupling, gp_slot_pair_count(count), sizeof(double));
-    self->excess = gp_resize(self->excess, count, sizeof(double));
-    self->factor = gp_resize(self->factor, count * count, sizeof(double));
-    self->next = gp_resize(self->next, count, sizeof(double));
-    self->slack_change = gp_resize(self->slack_change, count, sizeof(double));
-    for (size_t i = self->coupled_count; i < count; i++) {
+    for (size_t i = 0; i < market->row_count; i++) {
         const gp_market_row *row = &market->rows[i];
-        self->excess[i] =
-            gp_dot(row->usage, market->intercept_kw + row->slot * market->column_count,
-                   market->column_count);
-        for (size_t j = 0; j <= i; j++)
-            self->coupling[gp_slot_pair(i, j)] = coupling_of(market, row, &market->rows[j]);
-        pulse(market);
+        next[i] = RIDGE * row->give + row->slack_kw / row->multiplier;
     }
-    self->coupled_count = count;
+    const bool is_definite =
+        market->usage->factorise(market->usage_state, self->unchanged_count, next);
+    self->unchanged_count = market->row_count;
+    if (!is_definite)
+        return false;
+    for (size_t i = 0; i < market->row_count; i++) {
+        const gp_market_row *row = &market->rows[i];
+        next[i] = row->bid_kw - row->bound_kw + row->slack_kw + market->barrier / row->multiplier +
+                  RIDGE * row->give * row->multiplier;
+    }
+    market->usage->solve(market->usage_state, next);
+    return true;
 }
 
-static bool factorise(clearing *self)
+/* Returns whether it got all the way. */
+static bool move_towards(gp_market *market, const double *next)
 {
-    const gp_market *market = self->market;
-    const size_t count = market->row_count;
+    double primal_step = 1, dual_step = 1;
 
-    for (size_t i = 0; i < count; i++) {
-        double *line = self->factor + i * count;
-        memcpy(line, self->coupling + gp_slot_pair(i, 0), (i + 1) * sizeof(double));
-        line[i] += RIDGE * line[i] + market->rows[i].slack_kw / market->rows[i].multiplier;
+    for (size_t i = 0; i < market->row_count; i++) {
+        const gp_market_row *row = &market->rows[i];
+        const double slack_change = (market->barrier - row->slack_kw * next[i]) / row->multiplier;
+        primal_step = gp_interior_step(primal_step, row->slack_kw, slack_change);
+        dual_step = gp_interior_step(dual_step, row->multiplier, next[i] - row->multiplier);
     }
-    for (size_t first = 0; first < count; first += ROWS_PER_PULSE) {
-        pulse(market);
-        if (!gp_cholesky_factor_rows(self->factor, count, first, ROWS_PER_PULSE))
-            return false;
+    for (size_t i = 0; i < market->row_count; i++) {
+        gp_market_row *row = &market->rows[i];
+        row->slack_kw +=
+            primal_step * (market->barrier - row->slack_kw * next[i]) / row->multiplier;
+        row->multiplier += dual_step * (next[i] - row->multiplier);
     }
-    return true;
+    return primal_step == 1 && dual_step == 1;
 }
 
 /* Returns whether the step was a full one, or the last that can be taken. */
 static bool newton_step(clearing *self)
 {
-    gp_market *market = self->market;
-    const size_t count = market->row_count;
-    double primal_step = 1, dual_step = 1;
-
-    couple_new_rows(self);
-    if (count == 0 || !factorise(self))
+    if (self->market->row_count == 0)
         return true;
-    for (size_t i = 0; i < count; i++) {
-        const gp_market_row *row = &market->rows[i];
-        self->next[i] = self->excess[i] - row->bound_kw + row->slack_kw +
-                        market->barrier / row->multiplier +
-                        RIDGE * self->coupling[gp_slot_pair(i, i)] * row->multiplier;
-    }
-    gp_cholesky_solve(self->factor, count, self->next);
-    for (size_t i = 0; i < count; i++) {
-        const gp_market_row *row = &market->rows[i];
-        self->slack_change[i] = (market->barrier - row->slack_kw * self->next[i]) / row->multiplier;
-        primal_step = gp_interior_step(primal_step, row->slack_kw, self->slack_change[i]);
-        dual_step = gp_interior_step(dual_step, row->multiplier, self->next[i] - row->multiplier);
-    }
-    for (size_t i = 0; i < count; i++) {
-        gp_market_row *row = &market->rows[i];
-        row->slack_kw += primal_step * self->slack_change[i];
-        row->multiplier += dual_step * (self->next[i] - row->multiplier);
-    }
-    return primal_step == 1 && dual_step == 1;
+
+    double *next = GP_NEW(double, self->market->row_count);
+    const bool is_last = !aim(self, next) || move_towards(self->market, next);
+    free(next);
+    return is_last;
 }
 
 static void expect_schedule(clearing *self, size_t slot)
@@ -155,10 +126,18 @@ static void expect_schedule(clearing *self, size_t slot)
 
     memcpy(kw, market->intercept_kw + slot * columns, columns * sizeof(double));
     for (size_t other = 0; other < market->slot_count; other++) {
-        const double *slope = slopes(market, slot, other), *price = market->price + other * columns;
+        if (market->slot_row_count[other] == 0)
+            continue;
+        const double *slope = gp_market_slopes(market, slot, other),
+                     *price = market->price + other * columns;
         for (size_t c = 0; c < columns; c++)
             kw[c] -= slope[c] * price[c];
     }
+    /* A curve is straight, and can run far past any rating. The feeder's losses there would say
+     * nothing of those at the schedule to come. */
+    for (size_t c = 0; !gp_outlook_is_linear(market->outlook) && c < columns; c++)
+        if (!market->outlook->given.columns[c]->curtails)
+            kw[c] = gp_min(kw[c], market->largest_kw[c]);
 }
 
 static int worse_first(const void *a, const void *b)
@@ -170,7 +149,12 @@ static int worse_first(const void *a, const void *b)
     return first->limit < second->limit ? -1 : 1;
 }
 
-/* Lists the broken limits without a row, but of voltages only the valleys and hilltops. */
+static bool is_near(const gp_outlook *outlook, size_t limit)
+{
+    return outlook->room[limit] < NEAR_TOLERANCES * outlook->tolerance[limit];
+}
+
+/* Lists the broken or near limits without a row, but of voltages only the valleys and hilltops. */
 static size_t list_candidates(clearing *self, size_t slot)
 {
     const gp_outlook *outlook = self->market->outlook;
@@ -180,59 +164,85 @@ static size_t list_candidates(clearing *self, size_t slot)
     memset(self->is_shadowed, 0, outlook->limit_count * sizeof(bool));
     for (size_t i = 0; i < outlook->limit_count; i++) {
         const int above = outlook->upstream[i];
-        if (outlook->room[i] < 0 && above >= 0)
+        if (is_near(outlook, i) && above >= 0)
             self->is_shadowed[outlook->room[i] < outlook->room[above] ? (size_t)above : i] = true;
     }
     for (size_t i = 0; i < outlook->limit_count; i++)
-        if (outlook->room[i] < 0 && row_at[i] < 0 && !self->is_shadowed[i])
+        if (is_near(outlook, i) && row_at[i] < 0 && !self->is_shadowed[i])
             self->candidates[count++] = (candidate){ i, -outlook->room[i] / outlook->tolerance[i] };
     qsort(self->candidates, count, sizeof(candidate), worse_first);
     return count;
 }
 
 /* Starts a row at the multiplier that would clear it if it were the only one. */
-static void open_row(const clearing *self, gp_market_row *row)
+static void open_row(const gp_market *market, gp_market_row *row)
 {
-    const gp_market *market = self->market;
-    const double over_kw = -market->outlook->room[row->limit] / row->room_per_kw;
-    const double give = coupling_of(market, row, row);
+    const double room_kw = market->outlook->room[row->limit] / row->room_per_kw;
+    /* With no room either way and no give, there would be nothing to set the scale. */
+    const double over_kw =
+        room_kw == 0 ? -market->outlook->tolerance[row->limit] / row->room_per_kw : -room_kw;
+    const double give = row->give;
     const double root = sqrt(over_kw * over_kw + 4 * give * market->barrier);
 
-    row->multiplier = give > 0 ? (over_kw + root) / (2 * give) : market->barrier / over_kw;
+    row->multiplier = over_kw > 0 && give > 0 ? (over_kw + root) / (2 * give)
+                                              : 2 * market->barrier / (root + fabs(over_kw));
     row->slack_kw = market->barrier / row->multiplier;
+}
+
+/* The rows of a slot may at most double at each look, since a few often mend many limits. */
+static void add_rows(clearing *self, size_t slot)
+{
+    gp_market *market = self->market;
+    const size_t count = list_candidates(self, slot);
+    size_t allowed = LEAST_ROWS_PER_LOOK + market->slot_row_count[slot];
+
+    for (size_t i = 0; i < count && allowed > 0 && market->row_count < market->usage->most_rows;
+         i++)
+        allowed -= gp_market_add_row(market, slot, self->candidates[i].limit) != NULL;
+}
+
+static bool has_held_still(const gp_market *market, const gp_market_row *row)
+{
+    const double shift_kw = fabs(row->shift_kw);
+
+    return shift_kw <= HARMLESS_SHIFT * row->slack_kw ||
+           shift_kw * row->room_per_kw <= FAINT_SHIFT * market->outlook->tolerance[row->limit];
 }
 
 /* Brings a slot's rows up to date with the expected schedule. Returns whether they already were. */
 static bool look_at_slot(clearing *self, size_t slot, bool surveys, bool takes_usage)
 {
     gp_market *market = self->market;
-    size_t allowed = LEAST_ROWS_PER_LOOK;
-    bool is_settled = true;
+    const size_t old_count = market->row_count;
+    const bool renews = takes_usage && market->slot_row_count[slot] > 0;
 
     expect_schedule(self, slot);
     (surveys ? gp_outlook_survey : gp_outlook_solve)(market->outlook, slot, self->expected_kw);
+    if (renews)
+        gp_market_take_usages(market, slot);
+    add_rows(self, slot);
+    if (market->slot_row_count[slot] == 0)
+        return true;
+
+    bool is_settled = !renews && market->row_count == old_count;
+    gp_market_take_bounds(market, slot, 0);
+    if (!is_settled)
+        weigh_rows(market, slot);
     for (size_t i = 0; i < market->row_count; i++) {
         gp_market_row *row = &market->rows[i];
-        if (row->slot != slot)
-            continue;
-        if (takes_usage)
-            gp_market_take_usage(market, row);
-        const double shift_kw = fabs(gp_market_take_bound(market, row));
-        is_settled &= !takes_usage && shift_kw <= HARMLESS_SHIFT * row->slack_kw;
-        allowed++;
-    }
-
-    const size_t count = list_candidates(self, slot);
-    for (size_t i = 0; i < count && allowed > 0 && market->row_count < MOST_ROWS; i++) {
-        gp_market_row *row = gp_market_add_row(market, slot, self->candidates[i].limit);
-        if (!row)
-            continue;
-        allowed--;
-        open_row(self, row);
-
-        is_settled = false;
+        if (i >= old_count)
+            open_row(market, row);
+        else if (row->slot == slot)
+            is_settled &= has_held_still(market, row);
     }
     return is_settled;
+}
+
+static bool is_idle(const gp_market *market, const gp_market_row *row)
+{
+    return row->multiplier * row->give < IDLE_EFFECT * row->slack_kw &&
+           row->slack_kw * row->room_per_kw >
+               FAR_TOLERANCES * market->outlook->tolerance[row->limit];
 }
 
 static void drop_idle_rows(gp_market *market)
@@ -242,8 +252,9 @@ static void drop_idle_rows(gp_market *market)
     for (size_t i = 0; i < market->row_count; i++) {
         const gp_market_row row = market->rows[i];
         int *row_at = &market->row_at[row.slot * market->outlook->limit_count + row.limit];
-        if (row.multiplier * coupling_of(market, &row, &row) < IDLE_EFFECT * row.slack_kw) {
+        if (is_idle(market, &row)) {
             *row_at = -1;
+            market->slot_row_count[row.slot]--;
             free(row.usage);
         } else {
             *row_at = (int)kept;
@@ -263,20 +274,30 @@ static void clear(clearing *self)
     market->has_fresh_usage = takes_usage;
     market->wants_fresh_usage = false;
     for (int step = 1; step <= MOST_STEPS; step++) {
-        bool is_settled = newton_step(self);
-        if (!is_settled && step % MOST_STEPS_BETWEEN_LOOKS != 0)
+        /* Part of the way along, the prices can be far from any that clear. */
+        if (!newton_step(self) && step < MOST_STEPS)
             continue;
         gp_market_set_prices(market);
         if (step == MOST_STEPS)
             break;
+
+        bool is_settled = true;
         for (size_t slot = 0; slot < market->slot_count; slot++)
             is_settled &= look_at_slot(self, slot, surveys, takes_usage);
         if (is_settled)
             break;
         if (takes_usage)
-            self->coupled_count = 0;
+            self->unchanged_count = 0;
         surveys = takes_usage = false;
     }
+}
+
+static void note_largest_bids(gp_market *market)
+{
+    for (size_t slot = 0; slot < market->slot_count; slot++)
+        for (size_t c = 0; c < market->column_count; c++)
+            market->largest_kw[c] =
+                gp_max(market->largest_kw[c], market->kw[slot * market->column_count + c]);
 }
 
 static void reprice(gp_market *market)
@@ -286,13 +307,12 @@ static void reprice(gp_market *market)
                       .candidates = GP_NEW(candidate, market->outlook->limit_count),
                       .is_shadowed = GP_NEW(bool, market->outlook->limit_count) };
 
+    for (size_t slot = 0; slot < market->slot_count; slot++)
+        if (market->slot_row_count[slot] > 0)
+            weigh_rows(market, slot);
+    note_largest_bids(market);
     drop_idle_rows(market);
     clear(&self);
-    free(self.coupling);
-    free(self.excess);
-    free(self.factor);
-    free(self.next);
-    free(self.slack_change);
     free(self.expected_kw);
     free(self.candidates);
     free(self.is_shadowed);

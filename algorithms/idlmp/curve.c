@@ -12,6 +12,10 @@
 
 /* Each round aims for this share of the present complementarity, but not far below the market's. */
 static const double OWN_CENTRING = 0.1, MARKET_CENTRING = 0.05;
+/* Most markets are soon done. In the others, to aim so low after a move that was cut short jams a
+ * curve against its bounds, so it then aims for up to this share. */
+static const double CAUTIOUS_CENTRING = 0.7;
+enum { BOLD_MOVES = 10 };
 /* No bound is stiffer than beta over this, or rounding would swamp the last rounds. */
 static const double SOFTNESS = 1e-9;
 static const double OPENING_SLACK = 3;
@@ -28,6 +32,8 @@ struct gp_curve {
     bound *bounds;
     size_t bound_count;
     double *kw;
+    int move_count;
+    double centring;
     gp_curve_bid bid;
 };
 
@@ -68,6 +74,7 @@ gp_curve *gp_curve_new(const gp_resource *resource, gp_arena *arena)
     double typical_cost = OPENING_SLACK * resource->beta * size_kw;
 
     curve->resource = resource;
+    curve->centring = OWN_CENTRING;
     curve->bounds = GP_ARENA_NEW(arena, bound, 4 * count);
     curve->kw = GP_ARENA_NEW(arena, double, count);
     curve->bid.intercept_kw = GP_ARENA_NEW(arena, double, count);
@@ -145,7 +152,7 @@ const gp_curve_bid *gp_curve_next_bid(gp_curve *curve, double market_barrier, gp
 
     for (const bound *b = curve->bounds; b < end; b++)
         complementarity += b->slack * b->multiplier / (double)curve->bound_count;
-    const double mu = gp_max(OWN_CENTRING * complementarity, MARKET_CENTRING * market_barrier);
+    const double mu = gp_max(curve->centring * complementarity, MARKET_CENTRING * market_barrier);
 
     for (const bound *b = curve->bounds; b < end; b++) {
         const double z = b->multiplier, s = softened_slack(curve, b);
@@ -193,4 +200,8 @@ void gp_curve_move(gp_curve *curve, const double *price, gp_arena *scratch)
     }
     for (size_t t = 0; t < count; t++)
         curve->kw[t] += primal_step * (kw[t] - curve->kw[t]);
+
+    const double left = 1 - gp_min(primal_step, dual_step);
+    if (++curve->move_count > BOLD_MOVES)
+        curve->centring = gp_max(OWN_CENTRING, CAUTIOUS_CENTRING * left * left);
 }

@@ -2,18 +2,11 @@
 #ifndef GP_IDLMP_LINEAR_H
 #define GP_IDLMP_LINEAR_H
 
-#include "common/grid/limits.h"
+#include "algorithms/idlmp/layout.h"
 
-typedef struct gp_linear_flow gp_linear_flow;
-
-/* Borrows the feeder and the points. The arena owns the result. */
-gp_linear_flow *gp_linear_flow_new(const gp_feeder *feeder, Gp__Point *const *points,
-                                   size_t point_count, gp_arena *arena);
-/* These mirror gp_flow_solve, gp_limit_room and gp_limit_usage. */
-void gp_linear_solve(gp_linear_flow *flow, const double *load_scale, const double *point_kw,
-                     const double *point_kvar);
-double gp_linear_room(const gp_linear_flow *flow, const gp_limit *limit);
-void gp_linear_usage(gp_linear_flow *flow, const gp_limit *limit, double kvar_per_kw,
-                     double *per_kw);
+/* Both arrays are by place. Adds to the power at each all that is drawn beyond it. */
+void gp_linear_solve(const gp_layout *tree, gp_pq *power, double *vm_pu);
+void gp_linear_rooms(const gp_layout *tree, const gp_pq *power, const double *vm_pu,
+                     const gp_limit *limits, size_t limit_count, double *room);
 
 #endif

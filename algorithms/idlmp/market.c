@@ -1,5 +1,6 @@
 #include "algorithms/idlmp/market.h"
 
+#include "algorithms/idlmp/usage.h"
 #include "common/base/numbers.h"
 
 #include <math.h>
@@ -31,6 +32,7 @@ gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool
     market->price = GP_ARENA_NEW(arena, double, cells);
     market->safest_price = GP_ARENA_NEW(arena, double, cells);
     market->safest_kw = GP_ARENA_NEW(arena, double, cells);
+    market->largest_kw = GP_ARENA_NEW(arena, double, setup.column_count);
     market->safest_breach = INFINITY;
     market->gap_factor = rations ? RATIONING_GAP_FACTOR : 1;
     market->room = GP_ARENA_NEW(arena, double, limit_slots);
@@ -41,10 +43,11 @@ gp_market *gp_market_new(gp_outlook_setup setup, const gp_pricing *pricing, bool
         market->intercept_kw = GP_ARENA_NEW(arena, double, cells);
         market->slope = GP_ARENA_NEW(arena, double, gp_slot_pair_count(slots) * setup.column_count);
     }
-
+    market->slot_row_count = GP_ARENA_NEW(arena, size_t, slots);
+    market->usage = market->outlook->tree ? &gp_tree_usage : &gp_dense_usage;
+    market->usage_state = market->usage->create(market);
     if (rations)
         gp_outlook_excuse(market->outlook);
-
     return market;
 }
 
@@ -55,41 +58,59 @@ void gp_market_free(gp_market **market)
     for (size_t i = 0; i < (*market)->row_count; i++)
         free((*market)->rows[i].usage);
     free((*market)->rows);
+    (*market)->usage->destroy((*market)->usage_state);
     gp_arena_free(&(*market)->memory);
     free(*market);
     *market = NULL;
 }
 
-void gp_market_take_usage(gp_market *market, gp_market_row *row)
+static double least_room_per_kw(const gp_market *market, size_t limit)
 {
-    double largest = 0;
-
-    gp_outlook_usage(market->outlook, row->limit, row->usage);
-    for (size_t c = 0; c < market->column_count; c++)
-        if (gp_position_covers(market->outlook->given.columns[c], row->slot))
-            largest = gp_max(largest, fabs(row->usage[c]));
-    row->room_per_kw = gp_max(largest, market->outlook->tolerance[row->limit] / ABSURD_KW);
-    for (size_t c = 0; c < market->column_count; c++)
-        row->usage[c] /= row->room_per_kw;
+    return market->outlook->tolerance[limit] / ABSURD_KW;
 }
 
-double gp_market_take_bound(gp_market *market, gp_market_row *row)
+static void begin_slot(const gp_market *market, size_t slot)
+{
+    if (market->usage->begin_slot)
+        market->usage->begin_slot(market->usage_state, slot);
+}
+
+void gp_market_take_usages(gp_market *market, size_t slot)
+{
+    begin_slot(market, slot);
+    for (size_t i = 0; i < market->row_count; i++) {
+        gp_market_row *row = &market->rows[i];
+        if (row->slot == slot)
+            market->usage->take(market->usage_state, row, least_room_per_kw(market, row->limit));
+    }
+}
+
+void gp_market_take_bounds(gp_market *market, size_t slot, size_t kept_count)
 {
     const gp_outlook *outlook = market->outlook;
-    const double before_kw = row->bound_kw;
+    double *use_kw = GP_NEW(double, market->row_count);
 
-    row->bound_kw = gp_dot(row->usage, outlook->kw, market->column_count) +
-                    outlook->room[row->limit] / row->room_per_kw;
-    return row->bound_kw - before_kw;
+    market->usage->find_use(market->usage_state, slot, outlook->kw, use_kw);
+    for (size_t i = kept_count; i < market->row_count; i++) {
+        gp_market_row *row = &market->rows[i];
+        if (row->slot != slot)
+            continue;
+        const double bound_kw = use_kw[i] + outlook->room[row->limit] / row->room_per_kw;
+        row->shift_kw = bound_kw - row->bound_kw;
+        row->bound_kw = bound_kw;
+    }
+    free(use_kw);
 }
 
 gp_market_row *gp_market_add_row(gp_market *market, size_t slot, size_t limit)
 {
     const gp_outlook *outlook = market->outlook;
-    gp_market_row row = { limit, slot, .usage = GP_NEW(double, market->column_count) };
+    gp_market_row row = { .limit = limit, .slot = slot };
 
-    gp_market_take_usage(market, &row);
-    if (row.room_per_kw <= outlook->tolerance[limit] / ABSURD_KW) {
+    if (market->slot_row_count[slot] == 0)
+        begin_slot(market, slot);
+    market->usage->take(market->usage_state, &row, least_room_per_kw(market, limit));
+    if (row.room_per_kw <= least_room_per_kw(market, limit)) {
         if (outlook->room[limit] < -outlook->tolerance[limit] && !market->is_beyond_help) {
             market->is_beyond_help = true;
             market->culprit = (gp_culprit){ limit, slot };
@@ -97,8 +118,8 @@ gp_market_row *gp_market_add_row(gp_market *market, size_t slot, size_t limit)
         free(row.usage);
         return NULL;
     }
-    gp_market_take_bound(market, &row);
     market->row_at[slot * outlook->limit_count + limit] = (int)market->row_count;
+    market->slot_row_count[slot]++;
     *GP_APPEND(market->rows, market->row_count) = row;
     return &market->rows[market->row_count - 1];
 }
@@ -106,12 +127,10 @@ gp_market_row *gp_market_add_row(gp_market *market, size_t slot, size_t limit)
 void gp_market_set_prices(gp_market *market)
 {
     memset(market->price, 0, market->slot_count * market->column_count * sizeof(double));
-    for (size_t i = 0; i < market->row_count; i++) {
-        const gp_market_row *row = &market->rows[i];
-        double *price = market->price + row->slot * market->column_count;
-        for (size_t c = 0; row->multiplier > 0 && c < market->column_count; c++)
-            price[c] += row->multiplier * row->usage[c];
-    }
+    for (size_t slot = 0; slot < market->slot_count; slot++)
+        if (market->slot_row_count[slot] > 0)
+            market->usage->add_prices(market->usage_state, slot,
+                                      market->price + slot * market->column_count);
 }
 
 /* Fills the rooms at the bid schedule, and returns the worst breach in tolerances. */

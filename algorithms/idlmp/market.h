@@ -5,17 +5,7 @@
 #define GP_IDLMP_MARKET_H
 
 #include "algorithms/idlmp/outlook.h"
-
-/* One limit in one slot, as  usage . kw <= bound,  scaled so that its largest usage is 1. Few of
- * the limits ever bind, so one gets a row only when it is found broken. */
-typedef struct {
-    size_t limit, slot;
-    double *usage;
-    double room_per_kw; /* the scale: the limit's own units to one of the row's */
-    double bound_kw;
-    double multiplier, slack_kw;
-    uint32_t falls; /* how often the multiplier has fallen */
-} gp_market_row;
+#include "algorithms/idlmp/row.h"
 
 typedef enum { GP_MARKET_OPEN, GP_MARKET_AGREED, GP_MARKET_INFEASIBLE } gp_market_status;
 
@@ -24,6 +14,7 @@ typedef struct {
 } gp_culprit;
 
 typedef struct gp_market gp_market;
+typedef struct gp_usage_form gp_usage_form;
 
 /* A way of setting prices. */
 typedef struct {
@@ -47,6 +38,7 @@ struct gp_market {
     double *kw, *intercept_kw;
     double *slope; /* by gp_slot_pair, and then column */
     double least_payment, barrier;
+    double *largest_kw; /* per column, in any slot and round so far */
 
     double *price;
     double *room; /* by slot and limit, at `kw` */
@@ -58,6 +50,9 @@ struct gp_market {
 
     gp_market_row *rows;
     size_t row_count;
+    size_t *slot_row_count;
+    const gp_usage_form *usage;
+    void *usage_state;
     int *row_at;          /* by slot and limit; -1 for none */
     bool is_beyond_help;  /* the culprit is broken, and no bid has any effect on it */
     bool has_fresh_usage; /* the rows' usages were taken at the schedule that set the prices */
@@ -77,12 +72,19 @@ void gp_market_trim(gp_market *market, double *charging_share, double *generatio
 
 /* ---- For the pricing; the first three follow a solve of the slot in the outlook ---- */
 
-/* NULL if no column has any effect on the limit. The row moves when the next is added. */
+/* Adds a row without a bound, or returns NULL if no column has any effect on the limit. The row
+ * moves when the next is added. */
 gp_market_row *gp_market_add_row(gp_market *market, size_t slot, size_t limit);
-void gp_market_take_usage(gp_market *market, gp_market_row *row);
-/* Shifts the bound so that the row is exact at the solved schedule; returns by how much. */
-double gp_market_take_bound(gp_market *market, gp_market_row *row);
+void gp_market_take_usages(gp_market *market, size_t slot);
+/* Shifts the bounds of the slot's rows so that they are exact at the solved schedule. Leaves
+ * those of the market's first `kept_count` rows as they are. */
+void gp_market_take_bounds(gp_market *market, size_t slot, size_t kept_count);
 /* Works out the prices from the multipliers. */
 void gp_market_set_prices(gp_market *market);
+
+static inline const double *gp_market_slopes(const gp_market *market, size_t slot, size_t other)
+{
+    return market->slope + gp_slot_pair(slot, other) * market->column_count;
+}
 
 #endif

@@ -1,5 +1,6 @@
 #include "algorithms/idlmp/outlook.h"
 
+#include "algorithms/idlmp/linear.h"
 #include "common/base/numbers.h"
 #include "common/scenario/settings.h"
 
@@ -30,9 +31,10 @@ typedef struct {
 } slot_state;
 
 struct gp_outlook_state {
-    gp_linear_flow *linear; /* NULL under AC */
+    bool uses_linear_flow, has_capacity;
     slot_state *slots;
-    double kvar_per_kw;
+    gp_pq *place_power; /* this and the next are per place of a plain tree */
+    double *place_vm_pu;
     double *load_scale, *worst_room, *point_kw, *point_kvar, *point_usage, *trial_kw;
 };
 
@@ -55,7 +57,7 @@ double gp_position_peak_kw(const Gp__Position *position, size_t slot)
 
 bool gp_outlook_is_linear(const gp_outlook *outlook)
 {
-    return outlook->state->linear;
+    return outlook->state->uses_linear_flow && !outlook->state->has_capacity;
 }
 
 static void place_power(gp_outlook *outlook, size_t slot, turnout turn, double share)
@@ -69,7 +71,7 @@ static void place_power(gp_outlook *outlook, size_t slot, turnout turn, double s
         const double drawn_kw = turn == OUTSIDERS_GENERATE ? 0 : share * given->reserved_kw[at];
         state->point_kw[point] =
             turn == OUTSIDERS_GENERATE ? -given->unbid_generation_kw[at] : drawn_kw;
-        state->point_kvar[point] = state->kvar_per_kw * drawn_kw;
+        state->point_kvar[point] = outlook->kvar_per_kw * drawn_kw;
     }
     for (size_t c = 0; c < given->column_count; c++) {
         const Gp__Position *column = given->columns[c];
@@ -80,7 +82,7 @@ static void place_power(gp_outlook *outlook, size_t slot, turnout turn, double s
             kw *= column->trough_kw[slot - column->first_slot] / peak_kw;
         state->point_kw[column->point] += kw;
         if (!column->curtails)
-            state->point_kvar[column->point] += state->kvar_per_kw * kw;
+            state->point_kvar[column->point] += outlook->kvar_per_kw * kw;
     }
 }
 
@@ -91,10 +93,13 @@ static bool flow(gp_outlook *outlook, size_t slot, const double *load_scale, dou
     gp_flow *ac = outlook->given.model->flow;
     gp_error error;
 
-    if (state->linear) {
-        gp_linear_solve(state->linear, load_scale, state->point_kw, state->point_kvar);
-        for (size_t i = 0; i < outlook->limit_count; i++)
-            room[i] = gp_linear_room(state->linear, &outlook->limits[i]);
+    if (state->uses_linear_flow) {
+        gp_layout_place_power(outlook->tree, load_scale, state->point_kw, state->point_kvar,
+                              state->place_power);
+        gp_linear_solve(outlook->tree, state->place_power, state->place_vm_pu);
+        gp_linear_rooms(outlook->tree, state->place_power, state->place_vm_pu, outlook->limits,
+                        outlook->limit_count, room);
+        outlook->source_power = state->place_power[0];
         return true;
     }
     outlook->given.pulse(outlook->given.context);
@@ -105,6 +110,7 @@ static bool flow(gp_outlook *outlook, size_t slot, const double *load_scale, dou
         return false;
     for (size_t i = 0; i < outlook->limit_count; i++)
         room[i] = gp_limit_room(ac, &outlook->limits[i]);
+    outlook->source_power = (gp_pq){ gp_flow_source_kw(ac), gp_flow_source_kvar(ac) };
     return true;
 }
 
@@ -114,7 +120,7 @@ static void take_schedule(gp_outlook *outlook, size_t slot, const double *kw, do
     for (size_t c = 0; c < outlook->given.column_count; c++) {
         const Gp__Position *column = outlook->given.columns[c];
         const double peak_kw = gp_position_peak_kw(column, slot);
-        const double possible_kw = outlook->state->linear
+        const double possible_kw = gp_outlook_is_linear(outlook)
                                        ? kw[c]
                                        : gp_clip(kw[c], 0, column->curtails ? peak_kw : INFINITY);
         outlook->kw[c] = share * possible_kw + (1 - share) * peak_kw;
@@ -187,25 +193,28 @@ bool gp_outlook_survey(gp_outlook *outlook, size_t slot, const double *kw)
     return gp_outlook_solve(outlook, slot, kw) && is_carried;
 }
 
-static void find_point_usage(gp_outlook *outlook, const gp_limit *limit, bool with_kvar)
+void gp_outlook_take_tangent(gp_outlook *outlook, size_t slot, gp_tangent *tangent)
 {
     struct gp_outlook_state *state = outlook->state;
-    gp_model *model = outlook->given.model;
 
-    if (state->linear)
-        gp_linear_usage(state->linear, limit, with_kvar ? state->kvar_per_kw : 0,
-                        state->point_usage);
-    else
-        gp_limit_usage(model->flow, limit, with_kvar ? model->kvar_per_kw : NULL,
-                       state->point_usage);
+    if (state->uses_linear_flow) {
+        gp_tangent_take_linear(tangent);
+        return;
+    }
+    gp_layout_place_power(outlook->tree, state->slots[slot].heaviest_scale, state->point_kw,
+                          state->point_kvar, state->place_power);
+    gp_tangent_take_ac(tangent, state->place_power, gp_flow_vm_pu(outlook->given.model->flow));
 }
 
 void gp_outlook_usage(gp_outlook *outlook, size_t limit, double *per_kw)
 {
+    const gp_model *model = outlook->given.model;
+
     /* Chargers draw reactive power too, and generators give none. */
     for (int curtails = 0; curtails <= 1; curtails++) {
-        if (!curtails || outlook->state->kvar_per_kw != 0)
-            find_point_usage(outlook, &outlook->limits[limit], !curtails);
+        if (!curtails || outlook->kvar_per_kw != 0)
+            gp_limit_usage(model->flow, &outlook->limits[limit],
+                           curtails ? NULL : model->kvar_per_kw, outlook->state->point_usage);
         for (size_t c = 0; c < outlook->given.column_count; c++) {
             const Gp__Position *column = outlook->given.columns[c];
             if (!column->curtails == !curtails)
@@ -302,15 +311,13 @@ static void prepare_slot(gp_outlook *outlook, size_t slot, gp_arena *arena)
     settle_taps(outlook, at, arena);
 }
 
-/* Per limit, the most room that one pulse anywhere takes up. */
-static double *probe_pulses(gp_outlook *outlook, gp_arena *arena)
+/* Fills, per limit, the most room that one pulse anywhere takes up: by trying a sample of them. */
+static void probe_pulses(gp_outlook *outlook, double *taken, gp_arena *arena)
 {
     const gp_outlook_setup *given = &outlook->given;
-    double *taken = GP_ARENA_NEW(arena, double, outlook->limit_count);
     double *kw = GP_ARENA_NEW(arena, double, given->column_count);
-
-    solve_heaviest(outlook, 0, kw);
     const double *rest = gp_arena_copy(arena, outlook->room, outlook->limit_count, sizeof(double));
+
     for (size_t c = 0; c < given->column_count; c += 1 + given->column_count / MOST_PROBES) {
         kw[c] = given->columns[c]->pulse_kw;
         const bool is_probed = kw[c] > 0 && solve_heaviest(outlook, 0, kw) == 1;
@@ -318,18 +325,44 @@ static double *probe_pulses(gp_outlook *outlook, gp_arena *arena)
             taken[i] = gp_max(taken[i], rest[i] - outlook->room[i]);
         kw[c] = 0;
     }
-    return taken;
 }
 
-static void keep_margins(gp_outlook *outlook, gp_arena *arena)
+/* The same for all of them at once, on a plain tree. */
+static void trace_pulses(gp_outlook *outlook, double *taken, gp_arena *arena)
+{
+    const gp_layout *tree = outlook->tree;
+    gp_tangent *tangent = gp_tangent_new(tree, arena);
+    gp_change *extremes = GP_ARENA_NEW(arena, gp_change, tree->place_count);
+
+    for (size_t c = 0; c < outlook->given.column_count; c++) {
+        const Gp__Position *column = outlook->given.columns[c];
+        gp_pq *pulse = &extremes[tree->point_place[column->point]].demand;
+        if (column->pulse_kw > pulse->p)
+            *pulse = (gp_pq){ column->pulse_kw, column->pulse_kw * outlook->kvar_per_kw };
+    }
+    gp_outlook_take_tangent(outlook, 0, tangent);
+    gp_tangent_find_extremes(tangent, extremes);
+    for (size_t i = 0; i < outlook->limit_count; i++) {
+        const gp_limit *limit = &outlook->limits[i];
+        if (gp_limit_fears_load(limit))
+            taken[i] =
+                gp_extreme_reading(tangent, extremes, gp_layout_place_of(tree, limit->quantity),
+                                   gp_tangent_gauge(tangent, limit, outlook->source_power));
+    }
+}
+
+static void keep_margins(gp_outlook *outlook)
 {
     const gp_outlook_setup *given = &outlook->given;
     const bool is_regulated =
         !gp_setting_is(given->model->brief->settings, "control.regulate", "none");
     const double margin = is_regulated ? MARGIN_ABOVE_REGULATOR : MARGIN;
-    const double *pulse_room = probe_pulses(outlook, arena);
-    const double *nothing = GP_ARENA_NEW(arena, double, given->column_count);
+    gp_arena scratch = { 0 };
+    double *pulse_room = GP_ARENA_NEW(&scratch, double, outlook->limit_count);
+    const double *nothing = GP_ARENA_NEW(&scratch, double, given->column_count);
 
+    if (solve_heaviest(outlook, 0, nothing) > 0)
+        (outlook->tree ? trace_pulses : probe_pulses)(outlook, pulse_room, &scratch);
     for (size_t slot = 0; slot < given->horizon->slot_count; slot++) {
         gp_outlook_survey(outlook, slot, nothing);
         for (size_t i = 0; i < outlook->limit_count; i++)
@@ -337,6 +370,7 @@ static void keep_margins(gp_outlook *outlook, gp_arena *arena)
                 -margin * gp_limit_margin(&outlook->limits[i]) -
                 gp_clip(MOST_SHARE_FOR_PULSES * outlook->room[i], 0, STRAY_PULSES * pulse_room[i]);
     }
+    gp_arena_free(&scratch);
 }
 
 static void describe_limits(gp_outlook *outlook, gp_arena *arena)
@@ -348,6 +382,7 @@ static void describe_limits(gp_outlook *outlook, gp_arena *arena)
         const gp_limit *limit = &outlook->limits[i];
         outlook->tolerance[i] = TOLERANCE * gp_limit_margin(limit);
         outlook->upstream[i] = -1;
+        outlook->state->has_capacity |= limit->quantity.kind == GP_SOURCE_KVA;
         if (limit->quantity.kind == GP_VOLTAGE_PU)
             limit_at[2 * limit->quantity.index + limit->is_upper] = (int)i;
     }
@@ -371,6 +406,7 @@ gp_outlook *gp_outlook_new(gp_outlook_setup setup, gp_arena *arena)
     struct gp_outlook_state *state = GP_ARENA_NEW(arena, struct gp_outlook_state, 1);
 
     *outlook = (gp_outlook){ .given = setup,
+                             .kvar_per_kw = brief->n_points > 0 ? model->kvar_per_kw[0] : 0,
                              .limit_count = model->limit_count,
                              .limits = model->limits,
                              .tolerance = GP_ARENA_NEW(arena, double, model->limit_count),
@@ -380,7 +416,7 @@ gp_outlook *gp_outlook_new(gp_outlook_setup setup, gp_arena *arena)
                              .state = state };
     *state = (struct gp_outlook_state){
         .slots = GP_ARENA_NEW(arena, slot_state, setup.horizon->slot_count),
-        .kvar_per_kw = brief->n_points > 0 ? model->kvar_per_kw[0] : 0,
+        .uses_linear_flow = gp_setting_is(brief->settings, "control.idlmp.flow", "linear"),
         .load_scale = GP_ARENA_NEW(arena, double, gp_feeder_load_count(model->feeder)),
         .worst_room = GP_ARENA_NEW(arena, double, model->limit_count),
         .point_kw = GP_ARENA_NEW(arena, double, brief->n_points),
@@ -388,13 +424,16 @@ gp_outlook *gp_outlook_new(gp_outlook_setup setup, gp_arena *arena)
         .point_usage = GP_ARENA_NEW(arena, double, brief->n_points),
         .trial_kw = GP_ARENA_NEW(arena, double, setup.column_count),
     };
-    if (gp_setting_is(brief->settings, "control.idlmp.flow", "linear"))
-        state->linear = gp_linear_flow_new(model->feeder, brief->points, brief->n_points, arena);
+    if (gp_feeder_is_plain_tree(model->feeder)) {
+        outlook->tree = gp_layout_new(model->feeder, brief->points, brief->n_points, arena);
+        state->place_power = GP_ARENA_NEW(arena, gp_pq, outlook->tree->place_count);
+        state->place_vm_pu = GP_ARENA_NEW(arena, double, outlook->tree->place_count);
+    }
 
     describe_limits(outlook, arena);
     for (size_t slot = 0; slot < setup.horizon->slot_count; slot++)
         prepare_slot(outlook, slot, arena);
-    if (!state->linear)
-        keep_margins(outlook, arena);
+    if (!state->uses_linear_flow)
+        keep_margins(outlook);
     return outlook;
 }

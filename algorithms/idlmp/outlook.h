@@ -8,7 +8,7 @@
 #define GP_IDLMP_OUTLOOK_H
 
 #include "algorithms/idlmp/horizon.h"
-#include "algorithms/idlmp/linear.h"
+#include "algorithms/idlmp/tangent.h"
 #include "coordinator/dso/model.h"
 #include "proto/idlmp.pb-c.h"
 
@@ -26,6 +26,8 @@ typedef struct {
 
 typedef struct {
     gp_outlook_setup given;
+    const gp_layout *tree; /* NULL unless the feeder is a plain tree */
+    double kvar_per_kw;    /* of charging */
     size_t limit_count;
     const gp_limit *limits;
     double *tolerance; /* per limit: how negative its room may be when the market agrees */
@@ -33,6 +35,7 @@ typedef struct {
 
     /* What the last solve found. */
     double *room;
+    gp_pq source_power;
     double *kw; /* the schedule itself, cut to what is possible and what the flow converges for */
 
     struct gp_outlook_state *state;
@@ -40,13 +43,16 @@ typedef struct {
 
 /* Borrows all in `setup`. The arena owns the result. */
 gp_outlook *gp_outlook_new(gp_outlook_setup setup, gp_arena *arena);
+/* Whether every limit's room is linear in the schedule. */
 bool gp_outlook_is_linear(const gp_outlook *outlook);
 
 /* False if the feeder cannot carry the schedule at all, so that a lighter one was solved. */
 bool gp_outlook_solve(gp_outlook *outlook, size_t slot, const double *kw);
 /* The same, after solving every step of the slot. */
 bool gp_outlook_survey(gp_outlook *outlook, size_t slot, const double *kw);
-/* After a solve: the room that each kW in each column uses up. */
+/* After a solve of the slot, on a plain tree. */
+void gp_outlook_take_tangent(gp_outlook *outlook, size_t slot, gp_tangent *tangent);
+/* After a solve under AC: the room that each kW in each column uses up. */
 void gp_outlook_usage(gp_outlook *outlook, size_t limit, double *per_kw);
 /* Relaxes the limits as far as it takes for one schedule to fit: no charging, and about as much of
  * the generation as the feeder can carry. */

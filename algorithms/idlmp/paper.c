@@ -67,8 +67,7 @@ static stepper *new_stepper(gp_market *market)
         self->integral_gain = gp_setting_number(settings, "control.idlmp.integral_gain");
     self->room_sum = GP_ARENA_NEW(&market->memory, double, count);
     self->is_redundant = GP_ARENA_NEW(&market->memory, bool, count);
-    if (gp_setting_on(settings, "control.idlmp.collis_vallis") &&
-        gp_feeder_is_plain_tree(market->outlook->given.model->feeder))
+    if (gp_setting_on(settings, "control.idlmp.collis_vallis") && market->outlook->tree)
         mark_redundant(market, self->is_redundant);
     return self;
 }
@@ -93,6 +92,7 @@ static void step_slot(gp_market *market, const stepper *self, size_t slot)
     gp_outlook *outlook = market->outlook;
     const double *kw = market->kw + slot * market->column_count;
     const double integral_gain = self->integral_gain / market->round;
+    const size_t old_count = market->row_count;
     bool is_solved = false;
 
     for (size_t limit = 0; limit < outlook->limit_count; limit++) {
@@ -111,6 +111,8 @@ static void step_slot(gp_market *market, const stepper *self, size_t slot)
         }
         step_row(market, self, &market->rows[market->row_at[at]], excess);
     }
+    if (market->row_count > old_count)
+        gp_market_take_bounds(market, slot, old_count);
 }
 
 static void reprice(gp_market *market)

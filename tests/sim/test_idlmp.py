@@ -276,6 +276,15 @@ def test_residential_sessions_clear_within_the_limits(run):
     assert_all_delivered(done)
 
 
+def test_a_market_clears_when_the_voltage_binds_at_hundreds_of_houses(run):
+    tight = ["limits.v_min_pu=0.935", "time.step=10min", "chargers.min_kw=0"]
+    done = run(*RESIDENTIAL, *tight, "control.regulate=none", "log=totals")
+    assert done.summary["converged"] and done.summary["rounds_max"] <= 40
+    assert done.summary["v_min_pu"] < 0.9351
+    assert_within_limits(done)
+    assert_all_delivered(done)
+
+
 @pytest.mark.slow
 def test_residential_sessions_get_their_energy_under_admm(run):
     done = run(*RESIDENTIAL, "control.regulate=admm", "log=totals")

@@ -1,0 +1,152 @@
+/* Usages on any feeder: each row is a gradient of the AC power flow, and matrices are dense. */
+#include "algorithms/idlmp/usage.h"
+#include "common/base/cholesky.h"
+#include "common/base/numbers.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    MOST_ROWS = 8000, /* the matrices then take 0.8 GB */
+    ROWS_PER_PULSE = 32,
+    LANES = 4, /* independent sums, which the compiler turns into vector instructions */
+};
+
+typedef struct {
+    const gp_market *market;
+    double *coupling; /* A S A', indexed like a pair of slots */
+    double *factor;
+} usages;
+
+static void *create(const gp_market *market)
+{
+    usages *self = GP_NEW(usages, 1);
+
+    self->market = market;
+    return self;
+}
+
+static void destroy(void *state)
+{
+    usages *self = state;
+
+    free(self->coupling);
+    free(self->factor);
+    free(self);
+}
+
+static void take(void *state, gp_market_row *row, double least_room_per_kw)
+{
+    const gp_market *market = ((const usages *)state)->market;
+
+    if (!row->usage)
+        row->usage = GP_NEW(double, market->column_count);
+    gp_outlook_usage(market->outlook, row->limit, row->usage);
+    row->room_per_kw = least_room_per_kw;
+    for (size_t c = 0; c < market->column_count; c++)
+        if (gp_position_covers(market->outlook->given.columns[c], row->slot))
+            row->room_per_kw = gp_max(row->room_per_kw, fabs(row->usage[c]));
+    for (size_t c = 0; c < market->column_count; c++)
+        row->usage[c] /= row->room_per_kw;
+}
+
+static void find_use(void *state, size_t slot, const double *kw, double *use_kw)
+{
+    const gp_market *market = ((const usages *)state)->market;
+
+    for (size_t i = 0; i < market->row_count; i++)
+        if (market->rows[i].slot == slot)
+            use_kw[i] = gp_dot(market->rows[i].usage, kw, market->column_count);
+}
+
+/* How many kW a unit of row b's multiplier takes off row a. */
+static double coupling_of(const gp_market *market, const gp_market_row *a, const gp_market_row *b)
+{
+    const double *slope = gp_market_slopes(market, a->slot, b->slot);
+    double sums[LANES] = { 0 };
+    size_t c = 0;
+
+    for (; c + LANES <= market->column_count; c += LANES)
+        for (size_t lane = 0; lane < LANES; lane++)
+            sums[lane] += a->usage[c + lane] * slope[c + lane] * b->usage[c + lane];
+    for (; c < market->column_count; c++)
+        sums[0] += a->usage[c] * slope[c] * b->usage[c];
+    return gp_sum(sums, LANES);
+}
+
+static void find_give(void *state, size_t slot, double *give)
+{
+    const gp_market *market = ((const usages *)state)->market;
+
+    for (size_t i = 0; i < market->row_count; i++)
+        if (market->rows[i].slot == slot)
+            give[i] = coupling_of(market, &market->rows[i], &market->rows[i]);
+}
+
+static void add_prices(void *state, size_t slot, double *price)
+{
+    const gp_market *market = ((const usages *)state)->market;
+
+    for (size_t i = 0; i < market->row_count; i++) {
+        const gp_market_row *row = &market->rows[i];
+        for (size_t c = 0; row->slot == slot && c < market->column_count; c++)
+            price[c] += row->multiplier * row->usage[c];
+    }
+}
+
+static void pulse(const gp_market *market)
+{
+    market->outlook->given.pulse(market->outlook->given.context);
+}
+
+static void couple_rows(usages *self, size_t first)
+{
+    const gp_market *market = self->market;
+    const size_t count = market->row_count;
+
+    self->coupling = gp_resize(self->coupling, gp_slot_pair_count(count), sizeof(double));
+    self->factor = gp_resize(self->factor, count * count, sizeof(double));
+    for (size_t i = first; i < count; i++) {
+        for (size_t j = 0; j <= i; j++)
+            self->coupling[gp_slot_pair(i, j)] =
+                coupling_of(market, &market->rows[i], &market->rows[j]);
+        pulse(market);
+    }
+}
+
+static bool factorise(void *state, size_t unchanged_count, const double *diagonal)
+{
+    usages *self = state;
+    const size_t count = self->market->row_count;
+
+    if (unchanged_count < count)
+        couple_rows(self, unchanged_count);
+    for (size_t i = 0; i < count; i++) {
+        double *line = self->factor + i * count;
+        memcpy(line, self->coupling + gp_slot_pair(i, 0), (i + 1) * sizeof(double));
+        line[i] += diagonal[i];
+    }
+    for (size_t first = 0; first < count; first += ROWS_PER_PULSE) {
+        pulse(self->market);
+        if (!gp_cholesky_factor_rows(self->factor, count, first, ROWS_PER_PULSE))
+            return false;
+    }
+    return true;
+}
+
+static void solve(void *state, double *vector)
+{
+    const usages *self = state;
+    gp_cholesky_solve(self->factor, self->market->row_count, vector);
+}
+
+const gp_usage_form gp_dense_usage = { .create = create,
+                                       .destroy = destroy,
+                                       .take = take,
+                                       .find_use = find_use,
+                                       .find_give = find_give,
+                                       .add_prices = add_prices,
+                                       .factorise = factorise,
+                                       .solve = solve,
+                                       .most_rows = MOST_ROWS };

@@ -1,0 +1,22 @@
+/* One limit in one slot, as  usage . kw <= bound,  scaled so that its largest usage is about 1. Few
+ * of the limits ever bind, so one gets a row only when a schedule comes near it. */
+#ifndef GP_IDLMP_ROW_H
+#define GP_IDLMP_ROW_H
+
+#include "algorithms/idlmp/tangent.h"
+
+typedef struct {
+    size_t limit, slot;
+    /* The usage: a gauge at a place on a plain tree, and otherwise a number for each column. */
+    int place;
+    gp_gauge gauge;
+    double *usage;
+    double room_per_kw;        /* the scale: the limit's own units to one of the row's */
+    double bound_kw, shift_kw; /* and by how much it last moved */
+    double multiplier, slack_kw;
+    double bid_kw;  /* usage . the curves' intercepts */
+    double give;    /* how many kW a unit of its own multiplier takes off it */
+    uint32_t falls; /* how often the multiplier has fallen */
+} gp_market_row;
+
+#endif
