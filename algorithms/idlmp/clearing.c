@@ -9,6 +9,7 @@
 #include "algorithms/idlmp/curve.h"
 #include "algorithms/idlmp/usage.h"
 #include "common/base/numbers.h"
+#include "common/base/quad.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -122,20 +123,19 @@ static void expect_schedule(clearing *self, size_t slot)
 {
     const gp_market *market = self->market;
     const size_t columns = market->column_count;
-    double *restrict kw = self->expected_kw;
+    const bool is_linear = gp_outlook_is_linear(market->outlook);
+    double *kw = self->expected_kw;
 
-    memcpy(kw, market->intercept_kw + slot * columns, columns * sizeof(double));
-    for (size_t other = 0; other < market->slot_count; other++) {
-        if (market->slot_row_count[other] == 0)
-            continue;
-        const double *slope = gp_market_slopes(market, slot, other),
-                     *price = market->price + other * columns;
-        for (size_t c = 0; c < columns; c++)
-            kw[c] -= slope[c] * price[c];
-    }
+    memset(kw, 0, columns * sizeof(double));
+    for (size_t other = 0; other < market->slot_count; other++)
+        if (market->slot_row_count[other] > 0)
+            gp_quad_add_all_products(kw, gp_market_slopes(market, slot, other),
+                                     market->price + other * columns, columns);
+    for (size_t c = 0; c < columns; c++)
+        kw[c] = market->intercept_kw[slot * columns + c] - kw[c];
     /* A curve is straight, and can run far past any rating. The feeder's losses there would say
      * nothing of those at the schedule to come. */
-    for (size_t c = 0; !gp_outlook_is_linear(market->outlook) && c < columns; c++)
+    for (size_t c = 0; !is_linear && c < columns; c++)
         if (!market->outlook->given.columns[c]->curtails)
             kw[c] = gp_min(kw[c], market->largest_kw[c]);
 }

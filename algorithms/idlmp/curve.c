@@ -7,6 +7,7 @@
 
 #include "algorithms/idlmp/horizon.h"
 #include "common/base/numbers.h"
+#include "common/base/quad.h"
 
 #include <math.h>
 
@@ -134,9 +135,8 @@ static void respond(const gp_curve *curve, const double *from, const double *by,
     const double *row = curve->bid.slope;
 
     for (size_t t = 0; t < curve->resource->turn_count; row += ++t) {
-        result[t] = from[t] - gp_dot(row, by, t + 1);
-        for (size_t earlier = 0; earlier < t; earlier++)
-            result[earlier] -= row[earlier] * by[t];
+        result[t] = from[t] - gp_quad_dot(row, by, t + 1);
+        gp_quad_accumulate(result, -by[t], row, t);
     }
 }
 

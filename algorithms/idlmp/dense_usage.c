@@ -2,6 +2,7 @@
 #include "algorithms/idlmp/usage.h"
 #include "common/base/cholesky.h"
 #include "common/base/numbers.h"
+#include "common/base/quad.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -10,13 +11,13 @@
 enum {
     MOST_ROWS = 8000, /* the matrices then take 0.8 GB */
     ROWS_PER_PULSE = 32,
-    LANES = 4, /* independent sums, which the compiler turns into vector instructions */
 };
 
 typedef struct {
     const gp_market *market;
     double *coupling; /* A S A', indexed like a pair of slots */
     double *factor;
+    double *response_kw; /* by slot and column */
 } usages;
 
 static void *create(const gp_market *market)
@@ -24,6 +25,7 @@ static void *create(const gp_market *market)
     usages *self = GP_NEW(usages, 1);
 
     self->market = market;
+    self->response_kw = GP_NEW(double, market->slot_count * market->column_count);
     return self;
 }
 
@@ -33,6 +35,7 @@ static void destroy(void *state)
 
     free(self->coupling);
     free(self->factor);
+    free(self->response_kw);
     free(self);
 }
 
@@ -57,31 +60,29 @@ static void find_use(void *state, size_t slot, const double *kw, double *use_kw)
 
     for (size_t i = 0; i < market->row_count; i++)
         if (market->rows[i].slot == slot)
-            use_kw[i] = gp_dot(market->rows[i].usage, kw, market->column_count);
+            use_kw[i] = gp_quad_dot(market->rows[i].usage, kw, market->column_count);
 }
 
-/* How many kW a unit of row b's multiplier takes off row a. */
-static double coupling_of(const gp_market *market, const gp_market_row *a, const gp_market_row *b)
+/* How many kW a unit of the row's multiplier takes off each column in a slot. */
+static void find_response(const gp_market *market, const gp_market_row *row, size_t slot,
+                          double *kw)
 {
-    const double *slope = gp_market_slopes(market, a->slot, b->slot);
-    double sums[LANES] = { 0 };
-    size_t c = 0;
-
-    for (; c + LANES <= market->column_count; c += LANES)
-        for (size_t lane = 0; lane < LANES; lane++)
-            sums[lane] += a->usage[c + lane] * slope[c + lane] * b->usage[c + lane];
-    for (; c < market->column_count; c++)
-        sums[0] += a->usage[c] * slope[c] * b->usage[c];
-    return gp_sum(sums, LANES);
+    memset(kw, 0, market->column_count * sizeof(double));
+    gp_quad_add_all_products(kw, row->usage, gp_market_slopes(market, row->slot, slot),
+                             market->column_count);
 }
 
 static void find_give(void *state, size_t slot, double *give)
 {
-    const gp_market *market = ((const usages *)state)->market;
+    const usages *self = state;
+    const gp_market *market = self->market;
 
-    for (size_t i = 0; i < market->row_count; i++)
-        if (market->rows[i].slot == slot)
-            give[i] = coupling_of(market, &market->rows[i], &market->rows[i]);
+    for (size_t i = 0; i < market->row_count; i++) {
+        if (market->rows[i].slot != slot)
+            continue;
+        find_response(market, &market->rows[i], slot, self->response_kw);
+        give[i] = gp_quad_dot(market->rows[i].usage, self->response_kw, market->column_count);
+    }
 }
 
 static void add_prices(void *state, size_t slot, double *price)
@@ -90,8 +91,8 @@ static void add_prices(void *state, size_t slot, double *price)
 
     for (size_t i = 0; i < market->row_count; i++) {
         const gp_market_row *row = &market->rows[i];
-        for (size_t c = 0; row->slot == slot && c < market->column_count; c++)
-            price[c] += row->multiplier * row->usage[c];
+        if (row->slot == slot && row->multiplier > 0)
+            gp_quad_accumulate(price, row->multiplier, row->usage, market->column_count);
     }
 }
 
@@ -103,14 +104,19 @@ static void pulse(const gp_market *market)
 static void couple_rows(usages *self, size_t first)
 {
     const gp_market *market = self->market;
-    const size_t count = market->row_count;
+    const size_t count = market->row_count, columns = market->column_count;
 
     self->coupling = gp_resize(self->coupling, gp_slot_pair_count(count), sizeof(double));
     self->factor = gp_resize(self->factor, count * count, sizeof(double));
     for (size_t i = first; i < count; i++) {
-        for (size_t j = 0; j <= i; j++)
+        for (size_t slot = 0; slot < market->slot_count; slot++)
+            if (market->slot_row_count[slot] > 0)
+                find_response(market, &market->rows[i], slot, self->response_kw + slot * columns);
+        for (size_t j = 0; j <= i; j++) {
+            const gp_market_row *other = &market->rows[j];
             self->coupling[gp_slot_pair(i, j)] =
-                coupling_of(market, &market->rows[i], &market->rows[j]);
+                gp_quad_dot(other->usage, self->response_kw + other->slot * columns, columns);
+        }
         pulse(market);
     }
 }

@@ -3,6 +3,7 @@
 #include "algorithms/idlmp/front.h"
 
 #include "algorithms/idlmp/horizon.h"
+#include "common/base/quad.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -121,41 +122,46 @@ gp_front *gp_front_new(gp_elimination *elimination)
     return front;
 }
 
+/* Adds left right' to a block. */
+static inline void add_product(block *at, const double left[LANES], gp_quad right)
+{
+#pragma GCC unroll 4
+    for (int a = 0; a < LANES; a++)
+        gp_quad_store((*at)[a], gp_quad_add(gp_quad_load((*at)[a]), left[a], right));
+}
+
 /* Takes line line' from the matrix. */
 static void subtract_square(const gp_front *front, double (*line)[LANES])
 {
+    const size_t slot_count = front->owner->slot_count;
     block *at = front->blocks;
 
-    for (size_t t = 0; t < front->owner->slot_count; at += ++t) {
-        for (int a = 0; a < LANES; a++) {
-            const double factor = line[t][a];
-            for (size_t s = 0; factor != 0 && s <= t; s++) {
-                double *restrict entries = at[s][a];
-                const double *restrict other = line[s];
-                for (int b = 0; b < LANES; b++)
-                    entries[b] -= factor * other[b];
-            }
-        }
+    for (size_t t = 0; t < slot_count; t++) {
+        const double left[LANES] = { -line[t][0], -line[t][1], -line[t][2], -line[t][3] };
+        for (size_t s = 0; s <= t; s++)
+            add_product(at++, left, gp_quad_load(line[s]));
     }
 }
 
 /* Replaces one of a slot's variables by a weighted sum of them all. */
 static void mix(const gp_front *front, size_t slot, int lane, const double weights[LANES])
 {
+    const double w[LANES] = { weights[0], weights[1], weights[2], weights[3] };
+
     for (size_t earlier = 0; earlier <= slot; earlier++) {
         block *at = &front->blocks[gp_slot_pair(slot, earlier)];
-        double sums[LANES] = { 0 };
+        gp_quad sum = { 0 };
+#pragma GCC unroll 4
         for (int a = 0; a < LANES; a++)
-            for (int b = 0; b < LANES; b++)
-                sums[b] += weights[a] * (*at)[a][b];
-        memcpy((*at)[lane], sums, sizeof sums);
+            sum = gp_quad_add(sum, w[a], gp_quad_load((*at)[a]));
+        gp_quad_store((*at)[lane], sum);
     }
     for (size_t later = slot; later < front->owner->slot_count; later++) {
         block *at = &front->blocks[gp_slot_pair(later, slot)];
+#pragma GCC unroll 4
         for (int a = 0; a < LANES; a++) {
-            double *entries = (*at)[a];
-            entries[lane] = (weights[0] * entries[0] + weights[1] * entries[1]) +
-                            (weights[2] * entries[2] + weights[3] * entries[3]);
+            double *row = (*at)[a];
+            row[lane] = (w[0] * row[0] + w[1] * row[1]) + (w[2] * row[2] + w[3] * row[3]);
         }
     }
 }
@@ -279,16 +285,11 @@ void gp_front_add_column(gp_front *front, const gp_change *changes, const double
         line[t][KVAR] = changes[t].demand.q;
         line[t][KEPT] = 0;
         line[t][GUEST] = has_guest ? lanes->guest_per_own_pu * changes[t].rise_pu : 0;
-        for (int a = 0; a < LANES; a++) {
-            const double own = line[t][a];
-            for (size_t s = first_slot; own != 0 && s <= t; s++) {
-                double *restrict entries = at[s][a];
-                const double *restrict other = line[s];
-                const double factor = own * slope[s];
-                for (int b = 0; b < LANES; b++)
-                    entries[b] += factor * other[b];
-            }
-        }
+
+        const double left[LANES] = { line[t][KW], line[t][KVAR], 0, line[t][GUEST] };
+        for (size_t s = first_slot; s <= t; s++)
+            if (slope[s] != 0)
+                add_product(&at[s], left, gp_quad_times(slope[s], gp_quad_load(line[s])));
     }
 }
 
@@ -313,6 +314,11 @@ static void pass_slot(gp_elimination *owner, slot_lanes *lanes, const slot_lanes
     note(owner, lanes->variable[KVAR], kvar, span->kvar.q);
 }
 
+static inline gp_quad add_both(gp_quad sum, gp_pq weight, gp_quad by_kw, gp_quad by_kvar)
+{
+    return gp_quad_add(gp_quad_add(sum, weight.p, by_kw), weight.q, by_kvar);
+}
+
 void gp_front_join(gp_front *front, gp_front *beyond, const gp_span_effect *spans)
 {
     gp_elimination *owner = front->owner;
@@ -325,23 +331,19 @@ void gp_front_join(gp_front *front, gp_front *beyond, const gp_span_effect *span
         const gp_pq kw = spans[t].kw, kvar = spans[t].kvar;
         const gp_pq row = { row_weights[t][KW], row_weights[t][KVAR] };
         for (size_t s = 0; s <= t; s++, to++, from++) {
-            double half[GUEST][LANES];
+            const gp_span_effect *span = &spans[s];
+            const gp_quad by_kw = gp_quad_of(span->kw.p, span->kvar.p, 0, row_weights[s][KW]);
+            const gp_quad by_kvar = gp_quad_of(span->kw.q, span->kvar.q, 0, row_weights[s][KVAR]);
+            gp_quad half[GUEST];
+
 #pragma GCC unroll 3
-            for (int a = 0; a < GUEST; a++) {
-                const gp_pq demand = { (*from)[a][KW], (*from)[a][KVAR] };
-                half[a][KW] = gp_pq_dot(spans[s].kw, demand);
-                half[a][KVAR] = gp_pq_dot(spans[s].kvar, demand);
-                half[a][KEPT] = 0;
-                half[a][GUEST] = (*from)[a][KEPT] + row_weights[s][KW] * demand.p +
-                                 row_weights[s][KVAR] * demand.q;
-            }
-#pragma GCC unroll 4
-            for (int b = 0; b < LANES; b++) {
-                const gp_pq demand = { half[KW][b], half[KVAR][b] };
-                (*to)[KW][b] += gp_pq_dot(kw, demand);
-                (*to)[KVAR][b] += gp_pq_dot(kvar, demand);
-                (*to)[GUEST][b] += half[KEPT][b] + gp_pq_dot(row, demand);
-            }
+            for (int a = 0; a < GUEST; a++)
+                half[a] = add_both(gp_quad_of(0, 0, 0, (*from)[a][KEPT]),
+                                   (gp_pq){ (*from)[a][KW], (*from)[a][KVAR] }, by_kw, by_kvar);
+            gp_quad_store((*to)[KW], add_both(gp_quad_load((*to)[KW]), kw, half[KW], half[KVAR]));
+            gp_quad_store((*to)[KVAR],
+                          add_both(gp_quad_load((*to)[KVAR]), kvar, half[KW], half[KVAR]));
+            gp_quad_store((*to)[GUEST], add_both(half[KEPT], row, half[KW], half[KVAR]));
         }
     }
     beyond->next_spare = owner->spare;

@@ -7,7 +7,7 @@
 
 typedef struct {
     size_t limit, slot;
-    /* The usage: a gauge at a place on a plain tree, and otherwise a number for each column. */
+    /* The usage: on a plain tree a gauge at a place, and in the dense form a number per column. */
     int place;
     gp_gauge gauge;
     double *usage;

@@ -6,6 +6,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Up to these sizes it is quicker to write the usages out, and to leave the products to the dense
+ * form. A market that has once had more rows stays with the sweeps. */
+enum { FEW_COLUMNS = 128, FEW_ROWS = 160 };
+
 typedef struct {
     const gp_market *market;
     const gp_layout *tree;
@@ -13,6 +17,7 @@ typedef struct {
     gp_tangent **tangents; /* per slot; NULL until it has had a row */
     int *place;            /* this and the next are per column */
     gp_pq *power;
+    void *dense; /* the state of that form, while it serves */
     gp_skeleton *skeleton;
     gp_elimination *elimination;
 
@@ -35,6 +40,7 @@ static void *create(const gp_market *market)
     self->tangents = GP_ARENA_NEW(arena, gp_tangent *, market->slot_count);
     self->place = GP_ARENA_NEW(arena, int, market->column_count);
     self->power = GP_ARENA_NEW(arena, gp_pq, market->column_count);
+    self->dense = market->column_count <= FEW_COLUMNS ? gp_dense_usage.create(market) : NULL;
     self->elimination = gp_elimination_new();
     self->changes = GP_ARENA_NEW(arena, gp_change, place_count);
     self->extremes = GP_ARENA_NEW(arena, gp_change, place_count);
@@ -47,10 +53,18 @@ static void *create(const gp_market *market)
     return self;
 }
 
+static void leave_dense_form(usages *self)
+{
+    if (self->dense)
+        gp_dense_usage.destroy(self->dense);
+    self->dense = NULL;
+}
+
 static void destroy(void *state)
 {
     usages *self = state;
 
+    leave_dense_form(self);
     gp_elimination_free(&self->elimination);
     gp_arena_free(&self->skeleton_memory);
     gp_arena_free(&self->memory);
@@ -79,6 +93,23 @@ static void begin_slot(void *state, size_t slot)
     find_extremes(self, slot);
 }
 
+/* Adds how the sum of the gauges moves with each column. */
+static void trace_gauges(const usages *self, size_t slot, double *per_kw)
+{
+    gp_tangent_trace(self->tangents[slot], self->gauges);
+    for (size_t c = 0; c < self->market->column_count; c++)
+        per_kw[c] += gp_pq_dot(self->gauges[self->place[c]].per_demand, self->power[c]);
+}
+
+static void write_out(const usages *self, gp_market_row *row)
+{
+    free(row->usage);
+    row->usage = GP_NEW(double, self->market->column_count);
+    memset(self->gauges, 0, self->tree->place_count * sizeof(gp_gauge));
+    self->gauges[row->place] = row->gauge;
+    trace_gauges(self, row->slot, row->usage);
+}
+
 static void take(void *state, gp_market_row *row, double least_room_per_kw)
 {
     usages *self = state;
@@ -93,6 +124,10 @@ static void take(void *state, gp_market_row *row, double least_room_per_kw)
         gp_max(gp_extreme_reading(tangent, self->extremes, row->place, gauge), least_room_per_kw);
     row->gauge = (gp_gauge){ gp_pq_times(1 / row->room_per_kw, gauge.per_demand),
                              gauge.per_pu / row->room_per_kw };
+    if (self->market->row_count >= FEW_ROWS)
+        leave_dense_form(self);
+    if (self->dense)
+        write_out(self, row);
 }
 
 static void find_use(void *state, size_t slot, const double *kw, double *use_kw)
@@ -100,6 +135,10 @@ static void find_use(void *state, size_t slot, const double *kw, double *use_kw)
     const usages *self = state;
     const gp_market *market = self->market;
 
+    if (self->dense) {
+        gp_dense_usage.find_use(self->dense, slot, kw, use_kw);
+        return;
+    }
     memset(self->changes, 0, self->tree->place_count * sizeof(gp_change));
     for (size_t c = 0; c < market->column_count; c++) {
         gp_pq *demand = &self->changes[self->place[c]].demand;
@@ -119,6 +158,10 @@ static void find_give(void *state, size_t slot, double *give)
     const gp_market *market = self->market;
     const double *slope = gp_market_slopes(market, slot, slot);
 
+    if (self->dense) {
+        gp_dense_usage.find_give(self->dense, slot, give);
+        return;
+    }
     memset(self->spreads, 0, self->tree->place_count * sizeof(gp_spread));
     for (size_t c = 0; c < market->column_count; c++)
         gp_spread_add(&self->spreads[self->place[c]], slope[c], self->power[c]);
@@ -136,6 +179,10 @@ static void add_prices(void *state, size_t slot, double *price)
     const usages *self = state;
     const gp_market *market = self->market;
 
+    if (self->dense) {
+        gp_dense_usage.add_prices(self->dense, slot, price);
+        return;
+    }
     memset(self->gauges, 0, self->tree->place_count * sizeof(gp_gauge));
     for (size_t i = 0; i < market->row_count; i++) {
         const gp_market_row *row = &market->rows[i];
@@ -145,9 +192,7 @@ static void add_prices(void *state, size_t slot, double *price)
         sum->per_demand = gp_pq_add(sum->per_demand, row->multiplier, row->gauge.per_demand);
         sum->per_pu += row->multiplier * row->gauge.per_pu;
     }
-    gp_tangent_trace(self->tangents[slot], self->gauges);
-    for (size_t c = 0; c < market->column_count; c++)
-        price[c] += gp_pq_dot(self->gauges[self->place[c]].per_demand, self->power[c]);
+    trace_gauges(self, slot, price);
 }
 
 static bool factorise(void *state, size_t unchanged_count, const double *diagonal)
@@ -156,7 +201,9 @@ static bool factorise(void *state, size_t unchanged_count, const double *diagona
     const gp_market *market = self->market;
     const gp_outlook *outlook = market->outlook;
 
-    if (unchanged_count < market->row_count) {
+    if (self->dense)
+        return gp_dense_usage.factorise(self->dense, unchanged_count, diagonal);
+    if (!self->skeleton || unchanged_count < market->row_count) {
         const gp_skeleton_setup setup = { .tree = self->tree,
                                           .tangents = self->tangents,
                                           .columns = outlook->given.columns,
@@ -175,7 +222,11 @@ static bool factorise(void *state, size_t unchanged_count, const double *diagona
 static void solve(void *state, double *vector)
 {
     const usages *self = state;
-    gp_elimination_solve(self->elimination, vector);
+
+    if (self->dense)
+        gp_dense_usage.solve(self->dense, vector);
+    else
+        gp_elimination_solve(self->elimination, vector);
 }
 
 const gp_usage_form gp_tree_usage = { .create = create,

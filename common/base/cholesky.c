@@ -1,7 +1,7 @@
 #include "common/base/cholesky.h"
 
 #include "common/base/memory.h"
-#include "common/base/numbers.h"
+#include "common/base/quad.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -14,16 +14,16 @@ static bool factor_row(double *matrix, size_t n, size_t i, size_t from)
     double *row = matrix + i * n;
 
     for (size_t j = from; j < i; j++)
-        row[j] = (row[j] - gp_dot(row, matrix + j * n, j)) / matrix[j * n + j];
-    const double pivot = row[i] - gp_dot(row, row, i);
+        row[j] = (row[j] - gp_quad_dot(row, matrix + j * n, j)) / matrix[j * n + j];
+    const double pivot = row[i] - gp_quad_dot(row, row, i);
     if (!(pivot > 0))
         return false;
     row[i] = sqrt(pivot);
     return true;
 }
 
-/* Does the entries before `first` of several rows side by side. The sums are the same as row by
- * row, but each earlier row is read once, and the compiler can use vector instructions. */
+/* Does the entries before `first` of several rows side by side. Each earlier row is then read
+ * once, and the compiler can use vector instructions. */
 static void factor_panel(double *matrix, size_t n, size_t first, double (*panel)[PANEL_ROWS])
 {
     for (size_t j = 0; j < first; j++) {
@@ -67,10 +67,9 @@ bool gp_cholesky_factor(double *matrix, size_t n)
 void gp_cholesky_solve(const double *factor, size_t n, double *vector)
 {
     for (size_t i = 0; i < n; i++)
-        vector[i] = (vector[i] - gp_dot(factor + i * n, vector, i)) / factor[i * n + i];
+        vector[i] = (vector[i] - gp_quad_dot(factor + i * n, vector, i)) / factor[i * n + i];
     for (size_t i = n; i-- > 0;) {
         vector[i] /= factor[i * n + i];
-        for (size_t j = 0; j < i; j++)
-            vector[j] -= factor[i * n + j] * vector[i];
+        gp_quad_accumulate(vector, -vector[i], factor + i * n, i);
     }
 }
