@@ -78,7 +78,7 @@ def city(folder):
             run = timed_run(folder, scenario, control, "log=totals").summary
             print(
                 f"  {houses:5} houses, service lines {has_service_lines!s:5}, online {online:5}"
-                f"  J {run['j']:.4g}  {run['cpu_s']:5.2f} s of processor  {run['memory_mb']:4.0f} MB"
+                f"  J {run['j']:.4g}  {run['cpu_s']:5.2f} s  {run['memory_mb']:4.0f} MB"
             )
 
 
