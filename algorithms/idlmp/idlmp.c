@@ -47,26 +47,6 @@ static void check_paper_settings(const gp_scenario *scenario, gp_faults *faults)
     }
 }
 
-static void check_tapers(const gp_scenario *scenario, gp_faults *faults)
-{
-    const double cv_soc = gp_setting_number(scenario->settings, "chargers.cv_soc");
-
-    if (cv_soc >= 1 || !gp_setting_is(scenario->settings, "control.regulate", "none"))
-        return;
-    for (size_t i = 0; i < scenario->device_count; i++) {
-        const Gp__Device *car = scenario->devices[i];
-        if (car->kind != GP__DEVICE__KIND__EV || car->battery_kwh == 0 ||
-            car->soc + car->energy_kwh / car->battery_kwh <= cv_soc)
-            continue;
-        gp_warn(faults, gp_scenario_place(scenario, "control.plan"),
-                "the market does not plan for batteries that taper, as %s's will above "
-                "chargers.cv_soc %g, so they may leave short; add a control.regulate, under which "
-                "they catch up, or set chargers.cv_soc to 1",
-                car->id, cv_soc);
-        return;
-    }
-}
-
 static void check(const gp_scenario *scenario, gp_faults *faults)
 {
     const gp_place plan = gp_scenario_place(scenario, "control.plan");
@@ -90,7 +70,6 @@ static void check(const gp_scenario *scenario, gp_faults *faults)
             scenario->devices[i]->id);
         break;
     }
-    check_tapers(scenario, faults);
     check_paper_settings(scenario, faults);
 }
 

@@ -1,5 +1,6 @@
 #include "algorithms/idlmp/needs.h"
 
+#include "algorithms/idlmp/taper.h"
 #include "common/base/numbers.h"
 #include "common/base/series.h"
 
@@ -34,22 +35,26 @@ static steps stay_in(const gp_entry *entry, const gp_horizon *horizon, size_t sl
     return stay;
 }
 
-static double rating_kw(const Gp__Device *device, uint32_t step, double step_s)
+static double rating_kw(const Gp__Device *device, const gp_taper *taper, uint32_t step,
+                        double step_s)
 {
+    const double most_kw = taper->applies ? gp_taper_rating_kw(taper, step) : device->max_kw;
+
     if (!device->available)
-        return device->max_kw;
-    return device->max_kw *
+        return most_kw;
+    return most_kw *
            gp_max(0, gp_series_mean(device->available, step * step_s, (step + 1) * step_s));
 }
 
-static availability available_in(const gp_entry *entry, const gp_horizon *horizon, size_t slot)
+static availability available_in(const gp_entry *entry, const gp_taper *taper,
+                                 const gp_horizon *horizon, size_t slot)
 {
     const steps stay = stay_in(entry, horizon, slot);
     const double step_hours = horizon->step_s / GP_SECONDS_PER_HOUR;
     availability found = { .trough_kw = INFINITY };
 
     for (uint32_t step = stay.first; step < stay.end; step++) {
-        const double kw = rating_kw(entry->device, step, horizon->step_s);
+        const double kw = rating_kw(entry->device, taper, step, horizon->step_s);
         found.peak_kw = gp_max(found.peak_kw, kw);
         found.trough_kw = gp_min(found.trough_kw, kw);
         found.kwh += kw * step_hours;
@@ -144,13 +149,14 @@ gp_needs gp_needs_of(const gp_entry *entry, const gp_terms *terms, gp_arena *are
                                      .beta = terms->beta_eur_per_mwh2 / KW_PER_MW },
                        .trough_kw = GP_ARENA_NEW(arena, double, horizon->slot_count) };
     gp_resource *resource = &needs.resource;
+    const gp_taper taper = gp_taper_of(entry, terms->cv_soc, horizon->step_s);
     double reach_kwh = 0;
 
     if (gp_is_session(entry->device) && entry->needed_kwh < NEGLIGIBLE_KWH)
         return needs;
     for (size_t slot = 0; slot < horizon->slot_count; slot++) {
         const steps stay = stay_in(entry, horizon, slot);
-        const availability found = available_in(entry, horizon, slot);
+        const availability found = available_in(entry, &taper, horizon, slot);
 
         if (found.peak_kw > NEGLIGIBLE_KW) {
             needs.trough_kw[resource->turn_count] = found.trough_kw;
@@ -163,9 +169,13 @@ gp_needs gp_needs_of(const gp_entry *entry, const gp_terms *terms, gp_arena *are
                            .most_kwh = INFINITY };
             reach_kwh += found.kwh;
         }
-        if (!generates && stay.first < stay.end)
-            bound_energy(&needs, (is_fleet ? fleet_band : session_band)(entry, terms, stay.end),
-                         &reach_kwh, stay.end * horizon->step_s);
+        if (generates || stay.first == stay.end)
+            continue;
+
+        energy_band band = (is_fleet ? fleet_band : session_band)(entry, terms, stay.end);
+        if (taper.applies)
+            band.most_kwh = gp_min(band.most_kwh, gp_taper_ceiling_kwh(&taper, stay.end));
+        bound_energy(&needs, band, &reach_kwh, stay.end * horizon->step_s);
     }
 
     const double needed_kwh = drop_implied_bounds(resource);
@@ -179,15 +189,21 @@ static bool needs_pulses(double kw, double pulse_kw)
     return kw > NEGLIGIBLE_KW && kw < pulse_kw;
 }
 
+static void lay_turn(double *stay_kw, uint32_t length, uint32_t first, uint32_t count, double kw)
+{
+    for (uint32_t i = 0; i < length; i++)
+        stay_kw[(first + i) % length] = i < count ? kw : 0;
+}
+
 /* Turns each slot of too little power into whole steps at the least power. The cars' turns follow
  * one another round the slot, so that together they draw nearly the same in every step. */
-static void pulse(const gp_entry *entry, const gp_horizon *horizon, const double *slot_kw,
-                  gp_rota *rota, double *step_kw)
+static void pulse(const gp_entry *entry, const gp_horizon *horizon, size_t slot_count,
+                  const double *slot_kw, gp_rota *rota, double *step_kw)
 {
     const double pulse_kw = gp_min(rota->min_kw, entry->device->max_kw);
     double due = 0, wanted = 0, steps_ahead = 0;
 
-    for (size_t slot = 0; slot < horizon->slot_count; slot++) {
+    for (size_t slot = 0; slot < slot_count; slot++) {
         const steps stay = stay_in(entry, horizon, slot);
         if (needs_pulses(slot_kw[slot], pulse_kw)) {
             wanted += (stay.end - stay.first) * slot_kw[slot] / pulse_kw;
@@ -195,7 +211,7 @@ static void pulse(const gp_entry *entry, const gp_horizon *horizon, const double
         }
     }
     wanted = ceil(wanted - NEGLIGIBLE_KW);
-    for (size_t slot = 0; slot < horizon->slot_count; slot++) {
+    for (size_t slot = 0; slot < slot_count; slot++) {
         const steps stay = stay_in(entry, horizon, slot);
         const uint32_t length = stay.end - stay.first;
         if (length == 0 || !needs_pulses(slot_kw[slot], pulse_kw))
@@ -209,10 +225,8 @@ static void pulse(const gp_entry *entry, const gp_horizon *horizon, const double
             gp_clip(round(share - rota->surplus_kw_steps[slot] / pulse_kw), floor(due), ceil(due));
         const double count =
             gp_clip(rounded, gp_max(0, wanted - steps_ahead), gp_min(length, wanted));
-        for (uint32_t i = 0; i < length; i++) {
-            const uint32_t step = stay.first + (rota->next_step[slot] + i) % length;
-            step_kw[step - horizon->edge[0]] = i < count ? pulse_kw : 0;
-        }
+        lay_turn(step_kw + (stay.first - horizon->edge[0]), length, rota->next_step[slot],
+                 (uint32_t)count, pulse_kw);
         rota->next_step[slot] += (uint32_t)count;
         rota->surplus_kw_steps[slot] += (count - share) * pulse_kw;
         due -= count;
@@ -220,19 +234,89 @@ static void pulse(const gp_entry *entry, const gp_horizon *horizon, const double
     }
 }
 
-void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, const double *slot_kw,
-                          gp_rota *rota, double *step_kw)
+static double charge_through(const gp_taper *taper, double had_kwh, const double *kw,
+                             uint32_t count)
+{
+    for (uint32_t i = 0; i < count; i++)
+        had_kwh = kw[i] > 0 ? gp_taper_charge_kwh(taper, had_kwh, kw[i]) : had_kwh;
+    return had_kwh;
+}
+
+/* The same for one slot of the taper, where a battery may take less than it is offered: the turn is
+ * the shortest that brings it to `due_kwh`. */
+static void pulse_taper(const gp_taper *taper, double had_kwh, double due_kwh, double pulse_kw,
+                        uint32_t *next_step, double *stay_kw, uint32_t length)
+{
+    uint32_t least = 0, most = length;
+
+    /* The feeder has room for the slot's peak throughout. */
+    if (stay_kw[0] >= pulse_kw) {
+        for (uint32_t i = 0; i < length; i++)
+            stay_kw[i] = gp_max(stay_kw[i], pulse_kw);
+        return;
+    }
+    while (least < most) {
+        const uint32_t count = (least + most) / 2;
+        lay_turn(stay_kw, length, *next_step, count, pulse_kw);
+        if (charge_through(taper, had_kwh, stay_kw, length) >= due_kwh - NEGLIGIBLE_KWH)
+            most = count;
+        else
+            least = count + 1;
+    }
+    lay_turn(stay_kw, length, *next_step, least, pulse_kw);
+    *next_step += least;
+}
+
+static bool tapers_in(const gp_taper *taper, steps stay)
+{
+    return taper->applies && stay.first < stay.end &&
+           gp_taper_rating_kw(taper, stay.end - 1) < taper->rating_kw;
+}
+
+static void take_turns(const gp_entry *entry, const gp_taper *taper, const gp_horizon *horizon,
+                       const double *slot_kw, gp_rota *rota, double *step_kw)
+{
+    const double pulse_kw = gp_min(rota->min_kw, entry->device->max_kw);
+    size_t slot = 0;
+
+    while (slot < horizon->slot_count && !tapers_in(taper, stay_in(entry, horizon, slot)))
+        slot++;
+    if (slot == horizon->slot_count || pulse_kw == 0) {
+        pulse(entry, horizon, horizon->slot_count, slot_kw, rota, step_kw);
+        return;
+    }
+
+    const double *early_kw = step_kw + (entry->first_step - horizon->edge[0]);
+    const uint32_t early_count = stay_in(entry, horizon, slot).first - entry->first_step;
+    double due_kwh = taper->step_hours * gp_sum(early_kw, early_count);
+    pulse(entry, horizon, slot, slot_kw, rota, step_kw);
+    double had_kwh = charge_through(taper, 0, early_kw, early_count);
+    for (; slot < horizon->slot_count && horizon->edge[slot] < entry->end_step; slot++) {
+        const steps stay = stay_in(entry, horizon, slot);
+        const uint32_t length = stay.end - stay.first;
+        double *stay_kw = step_kw + (stay.first - horizon->edge[0]);
+
+        due_kwh += taper->step_hours * gp_sum(stay_kw, length);
+        pulse_taper(taper, had_kwh, due_kwh, pulse_kw, &rota->next_step[slot], stay_kw, length);
+        had_kwh = charge_through(taper, had_kwh, stay_kw, length);
+    }
+}
+
+void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, double cv_soc,
+                          const double *slot_kw, gp_rota *rota, double *step_kw)
 {
     const Gp__Device *device = entry->device;
+    const gp_taper taper = gp_taper_of(entry, cv_soc, horizon->step_s);
 
     for (size_t slot = 0; slot < horizon->slot_count; slot++) {
         const steps stay = stay_in(entry, horizon, slot);
-        const double peak_kw = available_in(entry, horizon, slot).peak_kw;
+        const double peak_kw = available_in(entry, &taper, horizon, slot).peak_kw;
         for (uint32_t step = stay.first; step < stay.end; step++)
             step_kw[step - horizon->edge[0]] =
-                peak_kw > 0 ? slot_kw[slot] * (rating_kw(device, step, horizon->step_s) / peak_kw)
-                            : 0;
+                peak_kw > 0
+                    ? slot_kw[slot] * (rating_kw(device, &taper, step, horizon->step_s) / peak_kw)
+                    : 0;
     }
     if (gp_is_session(device))
-        pulse(entry, horizon, slot_kw, rota, step_kw);
+        take_turns(entry, &taper, horizon, slot_kw, rota, step_kw);
 }

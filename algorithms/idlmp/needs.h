@@ -14,7 +14,7 @@ typedef struct {
     const gp_horizon *horizon;
     uint32_t run_end_step;
     const double *cost_eur_per_mwh; /* per slot */
-    double beta_eur_per_mwh2;
+    double beta_eur_per_mwh2, cv_soc;
     /* If positive, needs are not binding, and each MWh towards them is worth this much. */
     double reward_eur_per_mwh;
 } gp_terms;
@@ -39,7 +39,7 @@ typedef struct {
 
 /* Fills `step_kw`, which starts at the horizon's first step, for the steps of the entry's stay.
  * `slot_kw` is the peak to draw, or for a generator to give, in each slot. */
-void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, const double *slot_kw,
-                          gp_rota *rota, double *step_kw);
+void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, double cv_soc,
+                          const double *slot_kw, gp_rota *rota, double *step_kw);
 
 #endif

@@ -54,6 +54,7 @@ static gp_terms find_terms(gp_portfolio *self, bool rations)
                        .cost_eur_per_mwh = cost,
                        .beta_eur_per_mwh2 =
                            gp_setting_number(brief->settings, "control.idlmp.beta_eur_per_mwh2"),
+                       .cv_soc = gp_setting_number(brief->settings, "chargers.cv_soc"),
                        .reward_eur_per_mwh = rations ? REWARD_OVER_COST * dearest : 0 };
 }
 
@@ -327,6 +328,7 @@ bool gp_portfolio_settle(gp_portfolio *self, const Gp__Close *close, gp_book *bo
     const uint32_t end_step = horizon->edge[slot_count];
     /* Only under a regulator is it safe to catch up outside the agreed schedule. */
     const bool makes_up = !gp_setting_is(settings, "control.regulate", "none");
+    const double cv_soc = gp_setting_number(settings, "chargers.cv_soc");
     double *slot_kw = GP_ARENA_NEW(&self->memory, double, slot_count);
     double *step_kw = GP_ARENA_NEW(&self->memory, double, end_step - horizon->edge[0]);
     gp_rota rota = { .min_kw = gp_setting_number(settings, "chargers.min_kw"),
@@ -344,7 +346,7 @@ bool gp_portfolio_settle(gp_portfolio *self, const Gp__Close *close, gp_book *bo
         memset(slot_kw, 0, slot_count * sizeof(double));
         if (h)
             find_slot_power(self, h, close, slot_kw);
-        gp_spread_over_steps(entry, horizon, slot_kw, &rota, step_kw);
+        gp_spread_over_steps(entry, horizon, cv_soc, slot_kw, &rota, step_kw);
         gp_book_set_course(book, placed[i].index,
                            (gp_slots){ .first_step = entry->first_step,
                                        .slot_steps = 1,

@@ -368,12 +368,34 @@ def test_a_meshed_feeder_clears(run, tmp_path):
     assert_all_delivered(done)
 
 
-def test_a_taper_that_the_market_cannot_plan_for_is_warned_of(tmp_path):
+@pytest.mark.parametrize(("step", "min_kw"), [("1min", 1.44), ("15min", 0), ("1h", 0)])
+def test_batteries_that_taper_get_their_energy(run, tmp_path, step, min_kw):
+    rng = np.random.default_rng(5)
+    cars = []
+    for i in range(30):
+        battery_kwh, soc = rng.integers(20, 60), rng.integers(30, 90) / 100
+        energy_kwh = battery_kwh * (1 - soc) * rng.choice([1, 0.9, 0.7])
+        stay = f"{rng.integers(4):02}:00", f"{rng.integers(16, 23)}:00"
+        cars.append([f"ev{i}", "b", *stay, energy_kwh, 7, battery_kwh, soc])
+    scenario = small_market(tmp_path, [], 70, prices=rng.uniform(20, 60, 24))
+    write_table(tmp_path / "sessions.csv", SESSION_COLUMNS + ",battery_kwh,soc", cars)
+    done = run(scenario, f"time.step={step}", f"chargers.min_kw={min_kw}")
+
+    assert done.summary["converged"] and done.summary["line_loading_pct"] > 95
+    assert_within_limits(done)
+    assert_all_delivered(done)
+
+
+def test_a_taper_that_outlasts_the_stay_is_charged_flat_out_and_reported(run, tmp_path):
     scenario = small_market(tmp_path, [], 99)
-    car = ["full", "b", "01:00", "09:00", 30, 7, 60, 0.5]
+    car = ["full", "b", "01:00", "07:00", 30, 7, 60, 0.5]
     write_table(tmp_path / "sessions.csv", SESSION_COLUMNS + ",battery_kwh,soc", [car])
-    done = gridparley("check", scenario)
-    assert "batteries that taper, as full's will" in done.stdout + done.stderr
+    done, flat_out = run(scenario), run(scenario, "control.plan=none")
+
+    assert "session full cannot meet its own needs" in warnings(done)["shortfall"]
+    assert done.summary["energy_delivered_kwh"] == pytest.approx(
+        flat_out.summary["energy_delivered_kwh"], abs=1e-3
+    )
 
 
 def test_a_market_without_prices_is_refused():

@@ -1,0 +1,26 @@
+/* Above chargers.cv_soc a battery takes less the fuller it is, so its rating hangs on its schedule.
+ * The market fixes a *ceiling* instead: the most that the car may have had by each step. That is
+ * its flat-out charging curve, stretched over the later part of its stay, but never below where the
+ * taper begins. A car that keeps under the ceiling can take whatever it could take on it. */
+#ifndef GP_IDLMP_TAPER_H
+#define GP_IDLMP_TAPER_H
+
+#include "agents/aggregator/book.h"
+
+/* Progress is in hours of flat-out charging since the taper began, and negative before. */
+typedef struct {
+    bool applies;
+    double rating_kw, knee_kwh; /* the room that is left when the taper begins */
+    double step_hours, first_room_kwh;
+    uint32_t first_step;
+    double least_progress, first_progress, progress_per_step; /* of the ceiling */
+} gp_taper;
+
+gp_taper gp_taper_of(const gp_entry *entry, double cv_soc, double step_s);
+/* The rest are for a taper that applies. The ceiling is at the start of the step. */
+double gp_taper_ceiling_kwh(const gp_taper *taper, uint32_t step);
+double gp_taper_rating_kw(const gp_taper *taper, uint32_t step);
+/* What the car will have had after a step in which it is offered this power. */
+double gp_taper_charge_kwh(const gp_taper *taper, double had_kwh, double kw);
+
+#endif
