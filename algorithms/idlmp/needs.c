@@ -1,6 +1,5 @@
 #include "algorithms/idlmp/needs.h"
 
-#include "algorithms/idlmp/taper.h"
 #include "common/base/numbers.h"
 #include "common/base/series.h"
 
@@ -10,29 +9,12 @@ static const double KW_PER_MW = 1e3;
 static const double NEGLIGIBLE_KW = 1e-6, NEGLIGIBLE_KWH = 1e-6;
 
 typedef struct {
-    uint32_t first, end;
-} steps;
-
-typedef struct {
     double peak_kw, trough_kw, kwh;
 } availability;
 
 bool gp_is_session(const Gp__Device *device)
 {
     return device->kind != GP__DEVICE__KIND__FLEET && device->kind != GP__DEVICE__KIND__GENERATOR;
-}
-
-static steps stay_in(const gp_entry *entry, const gp_horizon *horizon, size_t slot)
-{
-    steps stay = { horizon->edge[slot], horizon->edge[slot + 1] };
-
-    if (stay.first < entry->first_step)
-        stay.first = entry->first_step;
-    if (stay.end > entry->end_step)
-        stay.end = entry->end_step;
-    if (stay.end < stay.first)
-        stay.end = stay.first;
-    return stay;
 }
 
 static double rating_kw(const Gp__Device *device, const gp_taper *taper, uint32_t step,
@@ -49,7 +31,7 @@ static double rating_kw(const Gp__Device *device, const gp_taper *taper, uint32_
 static availability available_in(const gp_entry *entry, const gp_taper *taper,
                                  const gp_horizon *horizon, size_t slot)
 {
-    const steps stay = stay_in(entry, horizon, slot);
+    const gp_stay stay = gp_stay_in(entry, horizon, slot);
     const double step_hours = horizon->step_s / GP_SECONDS_PER_HOUR;
     availability found = { .trough_kw = INFINITY };
 
@@ -155,7 +137,7 @@ gp_needs gp_needs_of(const gp_entry *entry, const gp_terms *terms, gp_arena *are
     if (gp_is_session(entry->device) && entry->needed_kwh < NEGLIGIBLE_KWH)
         return needs;
     for (size_t slot = 0; slot < horizon->slot_count; slot++) {
-        const steps stay = stay_in(entry, horizon, slot);
+        const gp_stay stay = gp_stay_in(entry, horizon, slot);
         const availability found = available_in(entry, &taper, horizon, slot);
 
         if (found.peak_kw > NEGLIGIBLE_KW) {
@@ -184,124 +166,6 @@ gp_needs gp_needs_of(const gp_entry *entry, const gp_terms *terms, gp_arena *are
     return needs;
 }
 
-static bool needs_pulses(double kw, double pulse_kw)
-{
-    return kw > NEGLIGIBLE_KW && kw < pulse_kw;
-}
-
-static void lay_turn(double *stay_kw, uint32_t length, uint32_t first, uint32_t count, double kw)
-{
-    for (uint32_t i = 0; i < length; i++)
-        stay_kw[(first + i) % length] = i < count ? kw : 0;
-}
-
-/* Turns each slot of too little power into whole steps at the least power. The cars' turns follow
- * one another round the slot, so that together they draw nearly the same in every step. */
-static void pulse(const gp_entry *entry, const gp_horizon *horizon, size_t slot_count,
-                  const double *slot_kw, gp_rota *rota, double *step_kw)
-{
-    const double pulse_kw = gp_min(rota->min_kw, entry->device->max_kw);
-    double due = 0, wanted = 0, steps_ahead = 0;
-
-    for (size_t slot = 0; slot < slot_count; slot++) {
-        const steps stay = stay_in(entry, horizon, slot);
-        if (needs_pulses(slot_kw[slot], pulse_kw)) {
-            wanted += (stay.end - stay.first) * slot_kw[slot] / pulse_kw;
-            steps_ahead += stay.end - stay.first;
-        }
-    }
-    wanted = ceil(wanted - NEGLIGIBLE_KW);
-    for (size_t slot = 0; slot < slot_count; slot++) {
-        const steps stay = stay_in(entry, horizon, slot);
-        const uint32_t length = stay.end - stay.first;
-        if (length == 0 || !needs_pulses(slot_kw[slot], pulse_kw))
-            continue;
-
-        const double share = length * slot_kw[slot] / pulse_kw;
-        due += share;
-        steps_ahead -= length;
-        /* It rounds whichever way best cancels the other cars' rounding. */
-        const double rounded =
-            gp_clip(round(share - rota->surplus_kw_steps[slot] / pulse_kw), floor(due), ceil(due));
-        const double count =
-            gp_clip(rounded, gp_max(0, wanted - steps_ahead), gp_min(length, wanted));
-        lay_turn(step_kw + (stay.first - horizon->edge[0]), length, rota->next_step[slot],
-                 (uint32_t)count, pulse_kw);
-        rota->next_step[slot] += (uint32_t)count;
-        rota->surplus_kw_steps[slot] += (count - share) * pulse_kw;
-        due -= count;
-        wanted -= count;
-    }
-}
-
-static double charge_through(const gp_taper *taper, double had_kwh, const double *kw,
-                             uint32_t count)
-{
-    for (uint32_t i = 0; i < count; i++)
-        had_kwh = kw[i] > 0 ? gp_taper_charge_kwh(taper, had_kwh, kw[i]) : had_kwh;
-    return had_kwh;
-}
-
-/* The same for one slot of the taper, where a battery may take less than it is offered: the turn is
- * the shortest that brings it to `due_kwh`. */
-static void pulse_taper(const gp_taper *taper, double had_kwh, double due_kwh, double pulse_kw,
-                        uint32_t *next_step, double *stay_kw, uint32_t length)
-{
-    uint32_t least = 0, most = length;
-
-    /* The feeder has room for the slot's peak throughout. */
-    if (stay_kw[0] >= pulse_kw) {
-        for (uint32_t i = 0; i < length; i++)
-            stay_kw[i] = gp_max(stay_kw[i], pulse_kw);
-        return;
-    }
-    while (least < most) {
-        const uint32_t count = (least + most) / 2;
-        lay_turn(stay_kw, length, *next_step, count, pulse_kw);
-        if (charge_through(taper, had_kwh, stay_kw, length) >= due_kwh - NEGLIGIBLE_KWH)
-            most = count;
-        else
-            least = count + 1;
-    }
-    lay_turn(stay_kw, length, *next_step, least, pulse_kw);
-    *next_step += least;
-}
-
-static bool tapers_in(const gp_taper *taper, steps stay)
-{
-    return taper->applies && stay.first < stay.end &&
-           gp_taper_rating_kw(taper, stay.end - 1) < taper->rating_kw;
-}
-
-static void take_turns(const gp_entry *entry, const gp_taper *taper, const gp_horizon *horizon,
-                       const double *slot_kw, gp_rota *rota, double *step_kw)
-{
-    const double pulse_kw = gp_min(rota->min_kw, entry->device->max_kw);
-    size_t slot = 0;
-
-    while (slot < horizon->slot_count && !tapers_in(taper, stay_in(entry, horizon, slot)))
-        slot++;
-    if (slot == horizon->slot_count || pulse_kw == 0) {
-        pulse(entry, horizon, horizon->slot_count, slot_kw, rota, step_kw);
-        return;
-    }
-
-    const double *early_kw = step_kw + (entry->first_step - horizon->edge[0]);
-    const uint32_t early_count = stay_in(entry, horizon, slot).first - entry->first_step;
-    double due_kwh = taper->step_hours * gp_sum(early_kw, early_count);
-    pulse(entry, horizon, slot, slot_kw, rota, step_kw);
-    double had_kwh = charge_through(taper, 0, early_kw, early_count);
-    for (; slot < horizon->slot_count && horizon->edge[slot] < entry->end_step; slot++) {
-        const steps stay = stay_in(entry, horizon, slot);
-        const uint32_t length = stay.end - stay.first;
-        double *stay_kw = step_kw + (stay.first - horizon->edge[0]);
-
-        due_kwh += taper->step_hours * gp_sum(stay_kw, length);
-        pulse_taper(taper, had_kwh, due_kwh, pulse_kw, &rota->next_step[slot], stay_kw, length);
-        had_kwh = charge_through(taper, had_kwh, stay_kw, length);
-    }
-}
-
 void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, double cv_soc,
                           const double *slot_kw, gp_rota *rota, double *step_kw)
 {
@@ -309,7 +173,7 @@ void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, doub
     const gp_taper taper = gp_taper_of(entry, cv_soc, horizon->step_s);
 
     for (size_t slot = 0; slot < horizon->slot_count; slot++) {
-        const steps stay = stay_in(entry, horizon, slot);
+        const gp_stay stay = gp_stay_in(entry, horizon, slot);
         const double peak_kw = available_in(entry, &taper, horizon, slot).peak_kw;
         for (uint32_t step = stay.first; step < stay.end; step++)
             step_kw[step - horizon->edge[0]] =
@@ -318,5 +182,5 @@ void gp_spread_over_steps(const gp_entry *entry, const gp_horizon *horizon, doub
                     : 0;
     }
     if (gp_is_session(device))
-        take_turns(entry, &taper, horizon, slot_kw, rota, step_kw);
+        gp_rota_take_turns(rota, entry, &taper, horizon, slot_kw, step_kw);
 }

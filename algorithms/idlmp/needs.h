@@ -5,9 +5,8 @@
 #ifndef GP_IDLMP_NEEDS_H
 #define GP_IDLMP_NEEDS_H
 
-#include "agents/aggregator/book.h"
-#include "algorithms/idlmp/horizon.h"
 #include "algorithms/idlmp/resource.h"
+#include "algorithms/idlmp/rota.h"
 
 /* What all of an aggregator's devices trade on. */
 typedef struct {
@@ -29,13 +28,6 @@ typedef struct {
 bool gp_is_session(const Gp__Device *device);
 /* The arena owns what the result points to. */
 gp_needs gp_needs_of(const gp_entry *entry, const gp_terms *terms, gp_arena *arena);
-
-/* Cars that want less than a charger's least power take turns at it. */
-typedef struct {
-    double min_kw;
-    uint32_t *next_step;      /* per slot: where the next car's turn begins */
-    double *surplus_kw_steps; /* per slot: what rounding has added to the cars so far */
-} gp_rota;
 
 /* Fills `step_kw`, which starts at the horizon's first step, for the steps of the entry's stay.
  * `slot_kw` is the peak to draw, or for a generator to give, in each slot. */

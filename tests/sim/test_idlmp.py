@@ -244,6 +244,12 @@ def test_low_power_is_met_by_taking_turns(run, tmp_path):
     assert done.value("SELECT count(*) FROM power WHERE kw BETWEEN 1e-9 AND 1.439") <= 30
 
 
+def test_turns_of_a_whole_slot_do_not_add_up_to_an_overload(run):
+    done = run(*RESIDENTIAL, "control.regulate=none", "time.step=1h", "log=totals")
+    assert done.summary["peak_kva"] > 2480 and done.summary["overload_pct"] < 0.1
+    assert_all_delivered(done)
+
+
 def test_cars_that_come_and_go_within_a_slot_never_overload_the_line(run, tmp_path):
     cars = [["a", "b", "01:40", "03:00", 4, 11], ["b", "b", "01:30", "02:20", 4, 11]]
     done = run(small_market(tmp_path, cars, 12, prices=[10, 10] + [50] * 22))
@@ -273,6 +279,15 @@ def test_residential_sessions_clear_within_the_limits(run):
     done = run(*RESIDENTIAL, "control.regulate=none", "log=totals")
     assert done.summary["converged"] and done.summary["peak_kva"] > 2490
     assert_within_limits(done)
+    assert_all_delivered(done)
+
+
+def test_the_linear_model_holds_the_sources_capacity(run, tmp_path):
+    cars = [[f"ev{i}", "b", "00:00", "06:00", 2 + i % 9, 7] for i in range(40)]
+    scenario = small_market(tmp_path, cars, 60, prices=[20 + t for t in HOURS])
+    done = run(scenario, LINEAR, "feeder.source.capacity_kva=50", "chargers.min_kw=0")
+
+    assert done.summary["converged"] and done.summary["peak_kva"] == pytest.approx(50, rel=2e-3)
     assert_all_delivered(done)
 
 
