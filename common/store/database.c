@@ -145,9 +145,10 @@ static bool fill(sqlite3 *database, const Gp__Brief *brief, const gp_feeder *fee
     free(marks);
     for (const char *const *statement = gp_database_schema; ok && *statement; statement++)
         ok = execute(database, *statement);
+    /* The recorder would have to wait for the disk four times to turn the write-ahead log on. */
     return ok && add_run(database, brief) && add_agents_and_types(database, brief) &&
            add_feeder(database, feeder) && add_devices(database, brief, feeder) &&
-           execute(database, "COMMIT");
+           execute(database, "COMMIT; PRAGMA journal_mode = WAL");
 }
 
 char *gp_database_stem(const Gp__Brief *brief, time_t started)
@@ -250,7 +251,7 @@ bool gp_database_end_run(sqlite3 *database, const char *failure)
         execute(database, "ROLLBACK");
     /* Back to one plain file, which can be copied or read anywhere. A reader may prevent it. */
     sqlite3_busy_timeout(database, 0);
-    execute(database, "PRAGMA journal_mode = DELETE");
+    execute(database, "PRAGMA journal_mode = MEMORY");
     return ok;
 }
 
