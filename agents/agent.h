@@ -20,6 +20,7 @@ typedef struct {
     gp_control control;
     const char *state_directory; /* for spools and new databases; may be NULL */
     const char *database;        /* one that the launcher made; NULL to have the recorder make it */
+    bool is_repeatable; /* the run depends on its seed alone, so its log can be made anew */
     const gp_supervisor *supervisor;
     const gp_shelf *shelf; /* may be NULL */
     /* Tells whoever runs the process something that cannot go into the log. May be NULL. */

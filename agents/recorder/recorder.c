@@ -51,7 +51,7 @@ static bool open_database(recorder *self)
     gp_error error;
     char *path = agent->host->database ? gp_strdup(agent->host->database) : deployed_path(agent);
     if (access(path, F_OK) == 0 || gp_database_create(path, agent->brief, &error))
-        self->database = gp_database_write(path, &error);
+        self->database = gp_database_write(path, !agent->host->is_repeatable, &error);
     if (self->database) {
         /* A recorder that was cut off from the plant may have given the run up. */
         gp_sql_once(self->database, "UPDATE run SET id = ?, status = 'running', reason = NULL", "i",

@@ -7,7 +7,7 @@
 
 /* Honest messages grow at most about tenfold; a run of empty submessages would grow far more. */
 enum { MOST_GROWTH = 40, SPARE_BYTES = 1 << 16 };
-enum { WIRE_VARINT = 0, WIRE_BYTES = 2 };
+enum { WIRE_BYTES = 2 };
 static const double LARGEST_NUMBER = 1e30;
 
 void gp_pack(const ProtobufCMessage *message, gp_buffer *bytes)
@@ -16,24 +16,19 @@ void gp_pack(const ProtobufCMessage *message, gp_buffer *bytes)
                             gp_buffer_extend(bytes, protobuf_c_message_get_packed_size(message)));
 }
 
-static void add_tagged(uint32_t number, unsigned wire_type, uint64_t value, gp_buffer *bytes)
+void gp_pack_field_head(uint32_t number, size_t length, gp_buffer *bytes)
 {
-    const uint64_t varints[] = { (uint64_t)number << 3 | wire_type, value };
+    const uint64_t varints[] = { (uint64_t)number << 3 | WIRE_BYTES, length };
     uint8_t encoded[20];
-    size_t length = 0;
+    size_t used = 0;
 
     for (size_t i = 0; i < GP_COUNT(varints); i++) {
         uint64_t rest = varints[i];
         for (; rest >= 0x80; rest >>= 7)
-            encoded[length++] = (uint8_t)(rest | 0x80);
-        encoded[length++] = (uint8_t)rest;
+            encoded[used++] = (uint8_t)(rest | 0x80);
+        encoded[used++] = (uint8_t)rest;
     }
-    gp_buffer_add(bytes, encoded, length);
-}
-
-void gp_pack_field_head(uint32_t number, size_t length, gp_buffer *bytes)
-{
-    add_tagged(number, WIRE_BYTES, length, bytes);
+    gp_buffer_add(bytes, encoded, used);
 }
 
 void gp_pack_field(uint32_t number, const ProtobufCMessage *message, gp_buffer *bytes)
@@ -41,11 +36,6 @@ void gp_pack_field(uint32_t number, const ProtobufCMessage *message, gp_buffer *
     const size_t length = protobuf_c_message_get_packed_size(message);
     gp_pack_field_head(number, length, bytes);
     protobuf_c_message_pack(message, gp_buffer_extend(bytes, length));
-}
-
-void gp_pack_varint_field(uint32_t number, uint64_t value, gp_buffer *bytes)
-{
-    add_tagged(number, WIRE_VARINT, value, bytes);
 }
 
 typedef struct {

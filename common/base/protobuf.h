@@ -13,7 +13,6 @@ void gp_pack(const ProtobufCMessage *message, gp_buffer *bytes);
 void gp_pack_field(uint32_t number, const ProtobufCMessage *message, gp_buffer *bytes);
 /* Appends the start of such a field; `length` bytes of content must follow. */
 void gp_pack_field_head(uint32_t number, size_t length, gp_buffer *bytes);
-void gp_pack_varint_field(uint32_t number, uint64_t value, gp_buffer *bytes);
 
 /* Whether every number is finite and below 1e30 in size, every string is UTF-8, and every enum
  * value is known. */

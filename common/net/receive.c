@@ -1,7 +1,7 @@
 /* Messages on their way in: checked, impaired, told from repeats, logged, and handed over. */
 #include "common/net/link.h"
 
-#include "common/base/protobuf.h"
+#include "common/net/envelope.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -261,13 +261,7 @@ static void accept_message(gp_post *post, int peer, const Gp__Envelope *envelope
 static const Gp__Envelope *unpack(gp_post *post, const void *bytes, size_t length)
 {
     gp_arena_reset(post->setup.scratch);
-    const Gp__Envelope *envelope =
-        gp_unpack_unchecked(&gp__envelope__descriptor, bytes, length, post->setup.scratch);
-
-    /* The header is all integers, so only the body can be unsound. Bodies share one pointer. */
-    return envelope && envelope->body_case && gp_message_is_sound((const void *)envelope->reading)
-               ? envelope
-               : NULL;
+    return gp_envelope_unpack(bytes, length, post->setup.scratch);
 }
 
 void gp_link_arrive(gp_post *post, const gp_parcel *parcel)

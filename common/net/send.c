@@ -2,29 +2,25 @@
 #include "common/net/link.h"
 
 #include "common/base/protobuf.h"
+#include "common/net/envelope.h"
 
 #include <math.h>
 
-enum { HEADER_FIELDS = 8, ATTEMPT_FIELD = 7, MOST_ATTEMPTS = 64 };
+enum { MOST_ATTEMPTS = 64 };
 
 static void pack_header(const gp_post *post, gp_label label, uint64_t reply_to, bool wants_receipt,
                         gp_buffer *bytes)
 {
-    /* protobuf-c would otherwise look at every body that an Envelope may have, twice. */
-    ProtobufCMessageDescriptor without_bodies = gp__envelope__descriptor;
-    Gp__Envelope header = GP__ENVELOPE__INIT;
+    const Gp__Envelope header = { .run = post->run,
+                                  .boot = post->setup.boot,
+                                  .seq = label.seq,
+                                  .step = label.step,
+                                  .round = label.round,
+                                  .reply_to = reply_to,
+                                  .wants_receipt = wants_receipt };
 
-    without_bodies.n_fields = HEADER_FIELDS;
-    header.base.descriptor = &without_bodies;
-    header.run = post->run;
-    header.boot = post->setup.boot;
-    header.seq = label.seq;
-    header.step = label.step;
-    header.round = label.round;
-    header.reply_to = reply_to;
-    header.wants_receipt = wants_receipt;
     gp_buffer_clear(bytes);
-    gp_pack(&header.base, bytes);
+    gp_envelope_pack_header(&header, bytes);
 }
 
 static void transmit(gp_post *post, int peer, gp_label label, const void *bytes, size_t length)
@@ -127,7 +123,7 @@ static void send_again(gp_post *post, int peer, gp_label label, const void *byte
 {
     gp_buffer_clear(&post->outgoing);
     gp_buffer_add(&post->outgoing, bytes, length);
-    gp_pack_varint_field(ATTEMPT_FIELD, label.attempt, &post->outgoing);
+    gp_envelope_pack_header(&(Gp__Envelope){ .attempt = label.attempt }, &post->outgoing);
     post->links[peer].sent_s = gp_post_now_s(post);
     transmit(post, peer, label, post->outgoing.data, post->outgoing.length);
 }

@@ -215,12 +215,15 @@ sqlite3 *gp_database_read(const char *path, gp_error *error)
     return open_run(path, SQLITE_OPEN_READONLY, "BEGIN", error);
 }
 
-sqlite3 *gp_database_write(const char *path, gp_error *error)
+sqlite3 *gp_database_write(const char *path, bool is_durable, gp_error *error)
 {
-    return open_run(path, SQLITE_OPEN_READWRITE,
-                    "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
-                    "PRAGMA wal_autocheckpoint = 4096",
-                    error);
+    char *setup = gp_format("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 4096;"
+                            "PRAGMA synchronous = %s",
+                            is_durable ? "NORMAL" : "OFF");
+    sqlite3 *database = open_run(path, SQLITE_OPEN_READWRITE, setup, error);
+
+    free(setup);
+    return database;
 }
 
 /* A hub's log is whole if each of its starts ends in a last batch with none missing before it. */

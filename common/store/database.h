@@ -16,7 +16,9 @@ bool gp_database_create(const char *path, const Gp__Brief *brief, gp_error *erro
 /* NULL, with the file unchanged, unless it is a run database of a version that we know. The caller
  * closes it with sqlite3_close. A reader sees one moment of a run that is still going. */
 sqlite3 *gp_database_read(const char *path, gp_error *error);
-sqlite3 *gp_database_write(const char *path, gp_error *error);
+/* What is committed outlives a crash of the process. Only if `is_durable` does the writer wait for
+ * the disk, so that the file also stays sound when the machine loses power. */
+sqlite3 *gp_database_write(const char *path, bool is_durable, gp_error *error);
 
 /* Marks a running run as complete, or as cut short by `failure`, and notes any part of the log
  * that is missing. A run that is already marked stays as it is. */

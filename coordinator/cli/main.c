@@ -3,6 +3,7 @@
 #include "coordinator/cli/input.h"
 #include "coordinator/cli/terminal.h"
 
+#include <sqlite3.h>
 #include <string.h>
 
 static const struct {
@@ -73,6 +74,8 @@ int main(int argc, char **argv)
         print_help(stderr);
         return GP_EXIT_BAD_INPUT;
     }
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0); /* else each allocation takes a lock */
+
     const int status = dispatch(argc - 1, argv + 1);
     if (fflush(stdout) == 0 && !ferror(stdout))
         return status;

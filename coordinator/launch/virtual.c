@@ -190,6 +190,7 @@ gp_virtual *gp_virtual_new(const gp_cast *cast, gp_host host, gp_error *error)
     network->host = host;
     network->host.supervisor = &network->supervisor;
     network->host.control = cast->control;
+    network->host.is_repeatable = true;
     network->seats = GP_NEW(seat, cast->count);
     for (size_t number = 0; number < cast->count; number++)
         network->seats[number] = (seat){ .network = network,

@@ -1,6 +1,7 @@
 /* Writes first inputs for the targets `messages` and `feeder` into the folders of those names: the
  * messages of real runs, each at about its own moment. */
 #include "common/base/protobuf.h"
+#include "common/net/envelope.h"
 #include "common/store/database.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/rehearsal.h"
@@ -44,7 +45,7 @@ static void save_messages(size_t scheme, sqlite3 *database)
             memset(input.data + sizeof head + 1, 0, 4);
         /* A later field wins: this seq is no repeat. */
         if (number % 4)
-            gp_pack_varint_field(3, 50, &input);
+            gp_envelope_pack_header(&(Gp__Envelope){ .seq = 50 }, &input);
         save("messages", scheme, number, input.data, input.length);
     }
     gp_buffer_free(&input);
