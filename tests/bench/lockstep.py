@@ -55,7 +55,8 @@ def helics(programs, broker, count, steps):
         for process in started:
             process.kill()
             process.wait()
-    assert int(answers) == count * steps
+    # HELICS may grant the hub its time before a step's answers are all in. They come in the next.
+    assert abs(int(answers) - count * steps) <= count, f"{answers} answers in {steps} steps"
     return float(rate)
 
 
