@@ -20,7 +20,7 @@ typedef struct {
 
     enum { UNSTARTED, GATHERING, NEGOTIATING, CLOSED } phase;
     gp_wait *wait;
-    uint32_t round;
+    uint32_t step, round;
     double ticked_s, opened_s, round_began_s;
     const gp_limit *reported_hopeless;
 } part;
@@ -143,11 +143,31 @@ static void end_round(part *self)
     grant_all(self, result == GP_AGREED);
 }
 
+static void abandon_step(part *self)
+{
+    if (self->phase == NEGOTIATING)
+        gp_journal_agreement(self->hub->journal, gp_admm.name, self->round, false,
+                             now_s(self) - self->opened_s);
+    self->phase = UNSTARTED;
+    gp_wait_cancel(self->wait);
+}
+
+/* A plan's Tick moves the hub to the next step before this part has its own. Whatever the part
+ * still sent for the step before would pass for the new step's. */
+static bool is_overtaken(const part *self)
+{
+    return self->phase != UNSTARTED && self->step != gp_post_step(self->hub->post);
+}
+
 static void on_wait_over(void *context)
 {
     part *self = context;
     bool anyone_left = false;
 
+    if (is_overtaken(self)) {
+        abandon_step(self);
+        return;
+    }
     for (gp_party *party = self->table->parties; party < end_of_parties(self); party++) {
         if (self->phase == GATHERING) {
             party->is_in = party->demand_step == gp_post_step(self->hub->post);
@@ -167,9 +187,8 @@ static void tick(void *context, const Gp__Tick *message)
 {
     part *self = context;
 
-    if (self->phase == NEGOTIATING)
-        gp_journal_agreement(self->hub->journal, gp_admm.name, self->round, false,
-                             now_s(self) - self->opened_s);
+    abandon_step(self);
+    self->step = gp_post_step(self->hub->post);
     self->round = 0;
     self->ticked_s = now_s(self);
     if (!message->telemetry || !gp_model_observe(self->model, message->telemetry)) {
@@ -177,7 +196,6 @@ static void tick(void *context, const Gp__Tick *message)
             party->is_in = false;
             send_grant(self, party);
         }
-        gp_wait_cancel(self->wait);
         grant_all(self, false);
         return;
     }
@@ -233,6 +251,8 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
     part *self = context;
     gp_party *party = &self->table->parties[self->table->party_of[peer]];
 
+    if (is_overtaken(self))
+        abandon_step(self);
     if (envelope->body_case == GP__ENVELOPE__BODY_DEMAND)
         return on_demand(self, party, envelope);
     if (envelope->body_case == GP__ENVELOPE__BODY_COUNTER)
