@@ -25,6 +25,7 @@ typedef struct {
     gp_impairment *impairment;
     gp_plane plane; /* of the traffic that it is there for */
     bool logged, joined, restarted, missing;
+    bool broke_silence; /* since it went missing */
     uint32_t boot, earlier_boot;
 
     uint64_t sent_seq, arrived_seq, answered_seq;
@@ -75,6 +76,7 @@ void gp_link_repeat_last(gp_post *post, int peer);
 
 /* receive.c */
 void gp_link_arrive(gp_post *post, const gp_parcel *parcel);
+void gp_link_note_back(gp_post *post, gp_link *link, uint32_t step);
 
 /* wait.c */
 double gp_wait_due_s(const gp_wait *wait);

@@ -54,8 +54,9 @@ static void note(gp_post *post, const gp_link *link, const char *kind, const cha
 }
 
 /* Its message may have run ahead of this hub's own Tick. */
-static void note_back(gp_post *post, const gp_link *link, uint32_t step)
+void gp_link_note_back(gp_post *post, gp_link *link, uint32_t step)
 {
+    link->missing = link->broke_silence = false;
     if (!post->setup.journal)
         return;
     gp_journal_set_step(post->setup.journal, step > post->step ? post->step + 1 : post->step);
@@ -228,10 +229,8 @@ static Gp__Outcome hand_over(gp_post *post, int peer, const Gp__Envelope *envelo
     }
     if (verdict == GP_STALE)
         return GP__OUTCOME__OUTCOME_STALE;
-    if (link->missing) {
-        link->missing = false;
-        note_back(post, link, envelope->step);
-    }
+    if (link->missing)
+        gp_link_note_back(post, link, envelope->step);
     return GP__OUTCOME__OUTCOME_OK;
 }
 
@@ -244,6 +243,7 @@ static void accept_message(gp_post *post, int peer, const Gp__Envelope *envelope
         gp_link_log(post, peer, false, label_of(envelope), GP__OUTCOME__OUTCOME_OK,
                     time_round_trip(link, envelope, now_s), bytes, length);
 
+    link->broke_silence |= link->missing && now_s - link->heard_s > post->deadline_s;
     link->heard_s = now_s;
     const bool is_links_own = keep_link(post, peer, envelope, now_s);
     if (!link->joined)

@@ -169,12 +169,19 @@ def check_promises(result, case, faults):
         assert all(kind == "back" or hub in killed for (_, hub), kind in last_word.items())
 
 
+RARE_SEEDS = [
+    6561,  # the dso thaws into an old negotiation, which a plan's tick then overtakes
+    8508,  # an aggregator comes back with nothing to say
+]
+
+
 def seeds():
-    first, last = os.environ.get("GP_FAULT_SEEDS", "0-299").split("-")
+    chosen = os.environ.get("GP_FAULT_SEEDS")
+    first, last = (chosen or "0-299").split("-")
     return [
         pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 40))
         for seed in range(int(first), int(last) + 1)
-    ]
+    ] + ([] if chosen else RARE_SEEDS)
 
 
 @pytest.mark.parametrize("seed", seeds())
