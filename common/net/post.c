@@ -248,7 +248,7 @@ uint32_t gp_post_step(const gp_post *post)
 
 void gp_post_set_step(gp_post *post, uint32_t step)
 {
-    /* A peer may come back with nothing to say for hours. One that is only slow is never silent. */
+    /* These came back with nothing to say. A peer that is only slow is never silent. */
     for (size_t peer = 0; step > post->step && peer < post->link_count; peer++)
         if (post->links[peer].broke_silence)
             gp_link_note_back(post, &post->links[peer], step);

@@ -234,6 +234,14 @@ static Gp__Outcome hand_over(gp_post *post, int peer, const Gp__Envelope *envelo
     return GP__OUTCOME__OUTCOME_OK;
 }
 
+/* A plan's links can be idle for hours. Every other is back only when it is of use again. */
+static bool is_often_quiet(const gp_post *post, const gp_link *link)
+{
+    return link->plane == GP_CONTROL_PLANE &&
+           (link->peer->role == GP__ROLE__ROLE_AGGREGATOR ||
+            post->setup.brief->role == GP__ROLE__ROLE_AGGREGATOR);
+}
+
 static void accept_message(gp_post *post, int peer, const Gp__Envelope *envelope, const void *bytes,
                            size_t length)
 {
@@ -243,7 +251,8 @@ static void accept_message(gp_post *post, int peer, const Gp__Envelope *envelope
         gp_link_log(post, peer, false, label_of(envelope), GP__OUTCOME__OUTCOME_OK,
                     time_round_trip(link, envelope, now_s), bytes, length);
 
-    link->broke_silence |= link->missing && now_s - link->heard_s > post->deadline_s;
+    if (link->missing && is_often_quiet(post, link) && now_s - link->heard_s > post->deadline_s)
+        link->broke_silence = true;
     link->heard_s = now_s;
     const bool is_links_own = keep_link(post, peer, envelope, now_s);
     if (!link->joined)
