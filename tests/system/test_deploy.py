@@ -188,5 +188,7 @@ def test_status_follows_a_key_that_is_revoked_and_changed(tmp_path):
         cluster.relist("ev-a1", "secret.keys", "ev-a1", secret)
         cluster.kill("ev-a1")
         cluster.start("ev-a1")
+        cluster.wait_for_event("ev-a1", "restart")  # or the plant could not tell it to stop
+        cluster.wait_for_spoke("mg-a", "ev-a1")
         wait_until(lambda: not spokes(cluster, "mg-a")["ev-a1"]["missing"], "the new key to count")
         cluster.interrupt()

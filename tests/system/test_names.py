@@ -48,6 +48,7 @@ def test_a_name_that_is_never_answered_stalls_no_other_link_and_a_hub_may_move(t
         cluster.wait_to_hear("sockets-1", "its name is not known")
         cluster.wait_for_spoke("mg-a", "ev-a1")
         cluster.wait_for_spoke("plant", "ev-b1")
+        cluster.wait_for_spoke("plant", "mg-a")
 
         cluster.kill("mg-a")
         elsewhere = "127.200." + cluster.address.split(".", 2)[2]
@@ -60,4 +61,5 @@ def test_a_name_that_is_never_answered_stalls_no_other_link_and_a_hub_may_move(t
         (tmp_path / "hosts").write_text(f"{elsewhere} mg-a.test\n")
         cluster.start("mg-a")
         cluster.wait_for_spoke("mg-a", "ev-a1")
+        cluster.wait_for_event("mg-a", "restart")  # or the plant could not tell it to stop
         cluster.interrupt()
