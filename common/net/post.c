@@ -124,6 +124,8 @@ void gp_post_keep_alive(gp_post *post)
         post->setup.transport->pulse(post->setup.transport_context);
     }
     release_delayed_messages(post, now_s, true);
+    if (post->setup.transport->flush)
+        post->setup.transport->flush(post->setup.transport_context);
 }
 
 double gp_post_wake_s(const gp_post *post)

@@ -28,6 +28,8 @@ typedef struct {
     void (*redial)(void *context, int peer);
     /* Called during a long computation, to feed a watchdog. May be NULL. */
     void (*pulse)(void *context);
+    /* Also called then, to send what has been gathered into a batch. May be NULL. */
+    void (*flush)(void *context);
 } gp_transport;
 
 typedef struct {

@@ -8,6 +8,7 @@
 #include "coordinator/launch/signals.h"
 
 #include <sodium.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
@@ -32,21 +33,35 @@ struct gp_daemon {
     bool has_lost_plant;
 };
 
-size_t gp_descriptors_needed(const Gp__Brief *brief)
+size_t gp_descriptors_needed(Gp__Brief *const *briefs, size_t count)
 {
-    size_t count = gp_brief_is_hub(brief) ? 4 : 0;
-    for (size_t peer = 0; peer < brief->n_peers; peer++)
-        count += brief->peers[peer]->is_hub ? 2 : 1;
-    return count;
+    gp_names connections = { 0 };
+    size_t needed = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        needed += gp_brief_is_hub(briefs[i]) ? 4 : 0;
+        for (size_t p = 0; p < briefs[i]->n_peers; p++) {
+            const Gp__Peer *peer = briefs[i]->peers[p];
+            const bool shares = peer->process && briefs[i]->role != GP__ROLE__ROLE_OPERATOR;
+            const size_t known = connections.count;
+            char name[24];
+
+            snprintf(name, sizeof name, "%d %u", peer->is_hub,
+                     shares ? peer->process : peer->number);
+            if ((size_t)gp_names_add(&connections, name) == known)
+                needed += peer->is_hub ? 2 : 1;
+        }
+    }
+    gp_names_free(&connections);
+    return needed;
 }
 
 static bool has_descriptors(const Gp__Bundle *contents, gp_error *error)
 {
     const size_t allowed = gp_raise_file_limit();
-    size_t needed = SPARE_DESCRIPTORS;
+    const size_t needed =
+        SPARE_DESCRIPTORS + gp_descriptors_needed(contents->agents, contents->n_agents);
 
-    for (size_t i = 0; i < contents->n_agents; i++)
-        needed += gp_descriptors_needed(contents->agents[i]);
     return needed <= allowed || gp_fail(error, GP_NOWHERE,
                                         "%s needs %zu open files, and may have %zu; raise the hard "
                                         "limit (ulimit -Hn, or LimitNOFILE in its unit)",

@@ -36,7 +36,7 @@ bool gp_daemon_wake_on(gp_daemon *daemon, int fd);
 /* For the launcher's bundle: tells the plant that its kills and freezes have been carried out. */
 void gp_daemon_confirm_disturbance(gp_daemon *daemon);
 
-/* How many descriptors a process needs for this agent. */
-size_t gp_descriptors_needed(const Gp__Brief *brief);
+/* How many descriptors a process needs for these agents. */
+size_t gp_descriptors_needed(Gp__Brief *const *briefs, size_t count);
 
 #endif

@@ -52,6 +52,21 @@ static int compare_places(const void *a, const void *b, void *context)
     return first < second ? -1 : 1;
 }
 
+/* Spokes need one connection for all their hubs in a process. */
+static void tell_peers(gp_agent_set *agent_set, const gp_process_spec *specs, size_t count)
+{
+    uint32_t *process_of = GP_NEW(uint32_t, agent_set->count);
+
+    for (const gp_process_spec *spec = specs; spec < specs + count; spec++)
+        for (size_t i = 0; spec->count > 1 && i < spec->count; i++)
+            process_of[spec->numbers[i]] = spec->numbers[0];
+    for (Gp__Brief *brief = agent_set->briefs; brief < agent_set->briefs + agent_set->count;
+         brief++)
+        for (size_t peer = 0; peer < brief->n_peers; peer++)
+            brief->peers[peer]->process = process_of[brief->peers[peer]->number];
+    free(process_of);
+}
+
 gp_process_spec *gp_agent_set_pack(gp_agent_set *agent_set, gp_packing packing, size_t *count)
 {
     uint32_t *order = GP_ARENA_NEW(&agent_set->memory, uint32_t, agent_set->count);
@@ -95,6 +110,7 @@ gp_process_spec *gp_agent_set_pack(gp_agent_set *agent_set, gp_packing packing, 
         }
         open->count++;
     }
+    tell_peers(agent_set, process_specs, *count);
     agent_set->briefs[GP_RECORDER_NUMBER].process_count = (uint32_t)*count;
     free(is_victim);
     return process_specs;

@@ -37,10 +37,12 @@ gp_short_text gp_bundle_name(const Gp__Brief *first_agent)
 
 size_t gp_process_descriptors(const gp_agent_set *agent_set, gp_process_spec process_spec)
 {
-    size_t needed = SPARE_DESCRIPTORS;
+    Gp__Brief **briefs = GP_NEW(Gp__Brief *, process_spec.count);
 
     for (size_t i = 0; i < process_spec.count; i++)
-        needed += gp_descriptors_needed(&agent_set->briefs[process_spec.numbers[i]]);
+        briefs[i] = &agent_set->briefs[process_spec.numbers[i]];
+    const size_t needed = SPARE_DESCRIPTORS + gp_descriptors_needed(briefs, process_spec.count);
+    free(briefs);
     return needed;
 }
 

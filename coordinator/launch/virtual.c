@@ -96,7 +96,9 @@ static void set_alarm(virtual_agent *s)
 
 static bool start(virtual_agent *s, gp_error *error)
 {
-    static const gp_transport transport = { now_s, wall_s, send_bytes, connect_to, NULL };
+    static const gp_transport transport = {
+        .now_s = now_s, .wall_s = wall_s, .send = send_bytes, .redial = connect_to
+    };
     gp_virtual *network = s->network;
     const gp_post_setup link = { .brief = s->brief,
                                  .transport = &transport,

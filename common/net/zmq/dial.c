@@ -1,6 +1,6 @@
-/* A spoke's side of the transport. ZeroMQ reconnects by itself after most failures, but never after
- * a refused key or to a machine that has vanished: so a link that stays down gets a fresh socket,
- * and so does one whose hub's name has come to stand for another address. */
+/* A connection from spokes to a hub. ZeroMQ reconnects by itself after most failures, but never
+ * after a refused key or to a machine that has vanished: so one that stays down gets a fresh
+ * socket, and so does one whose hub's name has come to stand for another address. */
 #include "common/net/zmq/internal.h"
 
 #include "common/base/now.h"
@@ -10,84 +10,120 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <zmq.h>
 
 enum { RECONNECT_MS = 50, SLOWEST_RECONNECT_MS = 500, CONNECT_TIMEOUT_MS = 5000 };
 static const double FIRST_PATIENCE_S = 1.5, MOST_PATIENCE_S = 8;
-/* Handshakes take their turn, so with many agents a slow one is no sign of trouble. */
-static const double PATIENCE_PER_AGENT_S = 0.1;
+/* Handshakes take their turn, so with many connections a slow one is no sign of trouble. */
+static const double PATIENCE_PER_CONNECTION_S = 0.1;
 static const double UNWATCHED_PATIENCE_S = 30;
 
-static void stop_watching(gp_zmq_transport *transport, gp_dialler *dialler)
+static void stop_watching(gp_zmq_transport *transport, gp_connection *connection)
 {
-    if (!dialler->monitor)
+    if (!connection->monitor)
         return;
-    zmq_socket_monitor(dialler->port.socket, NULL, 0);
-    zmq_close(dialler->monitor);
-    dialler->monitor = NULL;
-    gp_port_list(transport, &dialler->port);
+    zmq_socket_monitor(connection->port.socket, NULL, 0);
+    zmq_close(connection->monitor);
+    connection->monitor = NULL;
+    gp_port_list(transport, &connection->port);
 }
 
-void gp_zmq_agent_hang_up(gp_zmq_agent *agent, int peer)
+static gp_zmq_transport *transport_of(const gp_connection *connection)
 {
-    stop_watching(agent->transport, &agent->diallers[peer]);
-    gp_port_close(agent->transport, &agent->diallers[peer].port);
+    return connection->opener->agent->transport;
 }
 
-static void watch_handshake(gp_zmq_transport *transport, gp_dialler *dialler)
+static const char *hub_name(const gp_spoke_link *link)
+{
+    return link->agent->brief->peers[link->peer]->name;
+}
+
+gp_connection *gp_connection_new(gp_spoke_link *link)
+{
+    gp_zmq_transport *transport = link->agent->transport;
+    gp_connection *connection = GP_NEW(gp_connection, 1);
+
+    connection->port.connection = link->connection = connection;
+    connection->outbox.port = &connection->port;
+    *GP_APPEND(connection->links, connection->link_count) = connection->opener = link;
+    *GP_APPEND(transport->connections, transport->connection_count) = connection;
+    return connection;
+}
+
+void gp_connection_hang_up(gp_connection *connection)
+{
+    stop_watching(transport_of(connection), connection);
+    gp_port_close(transport_of(connection), &connection->port);
+    connection->is_multiplexed = false;
+    for (size_t i = 0; i < connection->link_count; i++)
+        connection->links[i]->is_multiplexed = false;
+    gp_outbox_send(transport_of(connection), &connection->outbox); /* which empties it */
+}
+
+static void watch_handshake(gp_zmq_transport *transport, gp_connection *connection)
 {
     char endpoint[40];
 
     snprintf(endpoint, sizeof endpoint, "inproc://monitor-%u", transport->monitor_count++);
-    if (zmq_socket_monitor(dialler->port.socket, endpoint, ZMQ_EVENT_ALL) != 0)
+    if (zmq_socket_monitor(connection->port.socket, endpoint, ZMQ_EVENT_ALL) != 0)
         return;
-    dialler->monitor = zmq_socket(transport->context, ZMQ_PAIR);
+    connection->monitor = zmq_socket(transport->context, ZMQ_PAIR);
     /* An unread monitor would block ZeroMQ's I/O thread once its queue filled. */
     const int unbounded = 0;
-    if (!dialler->monitor ||
-        zmq_setsockopt(dialler->monitor, ZMQ_RCVHWM, &unbounded, sizeof unbounded) != 0 ||
-        zmq_connect(dialler->monitor, endpoint) != 0)
-        zmq_socket_monitor(dialler->port.socket, NULL, 0);
+    if (!connection->monitor ||
+        zmq_setsockopt(connection->monitor, ZMQ_RCVHWM, &unbounded, sizeof unbounded) != 0 ||
+        zmq_connect(connection->monitor, endpoint) != 0)
+        zmq_socket_monitor(connection->port.socket, NULL, 0);
 }
 
-static bool is_unresolved(const gp_dialler *dialler)
+static bool is_unresolved(const gp_connection *connection)
 {
-    return dialler->named_address && !dialler->endpoint.text[0];
+    return connection->named_address && !connection->endpoint.text[0];
 }
 
-bool gp_zmq_agent_dial(gp_zmq_agent *agent, int peer, gp_error *error)
+bool gp_link_is_listed(const gp_spoke_link *link, gp_error *error)
 {
-    gp_zmq_transport *transport = agent->transport;
-    gp_dialler *dialler = &agent->diallers[peer];
-    gp_port *port = &dialler->port;
-    const char *name = agent->brief->name, *hub = agent->brief->peers[peer]->name;
-    const char *address = gp_agent_list_find(transport->setup.addresses, hub);
-    const char *key_text = gp_agent_list_find(transport->setup.public_keys, hub);
-    const bool is_first = dialler->patience_s == 0;
-    uint8_t hub_key[GP_KEY_BYTES];
+    const gp_zmq_setup *setup = &link->agent->transport->setup;
+    const char *address = gp_agent_list_find(setup->addresses, hub_name(link));
+
+    return (address && gp_agent_list_find(setup->public_keys, hub_name(link))) ||
+           gp_fail(error, GP_NOWHERE, "the bundle's %s file does not list %s, which %s must reach",
+                   address ? "public.keys" : "addresses", hub_name(link), link->agent->brief->name);
+}
+
+bool gp_connection_dial(gp_connection *connection, gp_error *error)
+{
+    gp_zmq_transport *transport = transport_of(connection);
+    gp_port *port = &connection->port;
+    const bool is_first = connection->dial_count == 0;
 
     if (port->socket)
         gp_port_set(port, ZMQ_LINGER, 0);
-    gp_zmq_agent_hang_up(agent, peer);
-    dialler->patience_s = gp_max(dialler->patience_s,
-                                 transport->setup.warn ? FIRST_PATIENCE_S : UNWATCHED_PATIENCE_S);
-    dialler->retry_s = gp_monotonic_s() + dialler->patience_s +
-                       PATIENCE_PER_AGENT_S * (double)transport->setup.agent_count;
-    if (!address || !key_text || !gp_key_parse(key_text, hub_key))
-        return gp_fail(error, GP_NOWHERE,
-                       "the bundle's %s file does not list %s, which %s must reach",
-                       address ? "public.keys" : "addresses", hub, name);
-    port->agent = agent;
-    port->peer = peer;
-    dialler->named_address = gp_address_is_numeric(address) ? NULL : address;
-    if ((dialler->named_address && !gp_zmq_open_resolver(transport)) ||
+    gp_connection_hang_up(connection);
+    connection->patience_s = gp_max(
+        connection->patience_s, transport->setup.warn ? FIRST_PATIENCE_S : UNWATCHED_PATIENCE_S);
+    connection->retry_s = gp_monotonic_s() + connection->patience_s +
+                          PATIENCE_PER_CONNECTION_S * (double)transport->connection_count;
+    /* The links take turns, so that one wrong key does not keep out the others. */
+    connection->opener = connection->links[connection->dial_count++ % connection->link_count];
+    if (!gp_link_is_listed(connection->opener, error))
+        return false;
+
+    const gp_zmq_agent *agent = connection->opener->agent;
+    const char *name = agent->brief->name, *hub = hub_name(connection->opener);
+    const char *address = gp_agent_list_find(transport->setup.addresses, hub);
+    gp_handshake_keys *keys = &connection->keys;
+
+    gp_key_parse(gp_agent_list_find(transport->setup.public_keys, hub), keys->hub);
+    gp_key_parse(gp_key_public_of(agent->secret_key).text, keys->spoke);
+    connection->named_address = gp_address_is_numeric(address) ? NULL : address;
+    if ((connection->named_address && !gp_zmq_open_resolver(transport)) ||
         !gp_port_open(transport, port, ZMQ_DEALER))
         return gp_fail(error, GP_NOWHERE,
                        "%s cannot open a socket: %s; raise the limit on open files (ulimit -n)",
                        name, zmq_strerror(errno));
 
-    if (zmq_setsockopt(port->socket, ZMQ_CURVE_SERVERKEY, hub_key, GP_KEY_BYTES) != 0 ||
-        zmq_setsockopt(port->socket, ZMQ_CURVE_PUBLICKEY, agent->public_key, GP_KEY_BYTES) != 0 ||
+    if (zmq_setsockopt(port->socket, ZMQ_CURVE_SERVERKEY, keys->hub, GP_KEY_BYTES) != 0 ||
+        zmq_setsockopt(port->socket, ZMQ_CURVE_PUBLICKEY, keys->spoke, GP_KEY_BYTES) != 0 ||
         zmq_setsockopt(port->socket, ZMQ_CURVE_SECRETKEY, agent->secret_key, GP_KEY_BYTES) != 0)
         return gp_fail(error, GP_NOWHERE,
                        "this libzmq lacks CURVE, and gridparley has no plaintext mode");
@@ -98,15 +134,15 @@ bool gp_zmq_agent_dial(gp_zmq_agent *agent, int peer, gp_error *error)
     gp_port_set(port, ZMQ_CONNECT_TIMEOUT, CONNECT_TIMEOUT_MS);
     gp_port_set(port, ZMQ_IPV6, address[0] == '[');
     if (!is_first && transport->setup.warn)
-        watch_handshake(transport, dialler);
+        watch_handshake(transport, connection);
 
-    if (dialler->named_address)
-        dialler->endpoint = gp_resolver_find(transport->resolver, address, gp_monotonic_s());
-    if (is_unresolved(dialler))
+    if (connection->named_address)
+        connection->endpoint = gp_resolver_find(transport->resolver, address, gp_monotonic_s());
+    if (is_unresolved(connection))
         return true;
 
     char *endpoint =
-        gp_format("tcp://%s", dialler->named_address ? dialler->endpoint.text : address);
+        gp_format("tcp://%s", connection->named_address ? connection->endpoint.text : address);
     const bool ok = zmq_connect(port->socket, endpoint) == 0;
     free(endpoint);
     return ok ||
@@ -137,14 +173,15 @@ static const char *diagnose(void *monitor)
     return cause;
 }
 
-static void tell_about(gp_zmq_agent *agent, int peer, const char *what, const char *cause)
+static void tell_about(gp_connection *connection, const char *what, const char *cause)
 {
-    const char *hub = agent->brief->peers[peer]->name;
-    char *detail =
-        gp_format("%s at %s%s%s", hub, gp_agent_list_find(agent->transport->setup.addresses, hub),
-                  cause ? ": " : "", cause ? cause : "");
-    agent->transport->setup.warn(agent->brief->name, what, detail);
-    agent->diallers[peer].told = cause;
+    const gp_zmq_setup *setup = &transport_of(connection)->setup;
+    const char *hub = hub_name(connection->opener);
+    char *detail = gp_format("%s at %s%s%s", hub, gp_agent_list_find(setup->addresses, hub),
+                             cause ? ": " : "", cause ? cause : "");
+
+    setup->warn(connection->opener->agent->brief->name, what, detail);
+    connection->told = cause;
     free(detail);
 }
 
@@ -159,55 +196,63 @@ static bool is_connected(gp_zmq_transport *transport, gp_port *port)
 }
 
 /* A name is looked up only while its link is down. */
-static bool has_moved(gp_zmq_transport *transport, gp_dialler *dialler, double now_s)
+static bool has_moved(gp_zmq_transport *transport, gp_connection *connection, double now_s)
 {
-    return dialler->named_address && transport->resolver &&
-           !is_connected(transport, &dialler->port) &&
-           strcmp(gp_resolver_find(transport->resolver, dialler->named_address, now_s).text,
-                  dialler->endpoint.text) != 0;
+    return connection->named_address && transport->resolver &&
+           !is_connected(transport, &connection->port) &&
+           strcmp(gp_resolver_find(transport->resolver, connection->named_address, now_s).text,
+                  connection->endpoint.text) != 0;
 }
 
-void gp_zmq_agent_maintain(gp_zmq_agent *agent, double now_s)
+/* From the end, since links that fall silent together are given up from the start. */
+bool gp_connection_is_up(const gp_connection *connection)
 {
-    for (int peer = 0; agent->post && peer < (int)agent->hub_count; peer++) {
-        gp_dialler *dialler = &agent->diallers[peer];
-        const char *cause = NULL;
-        gp_error error;
-
-        if (has_moved(agent->transport, dialler, now_s))
-            gp_zmq_agent_dial(agent, peer, &error);
-        if (gp_post_is_joined(agent->post, peer)) {
-            if (dialler->told)
-                tell_about(agent, peer, "has reached", NULL);
-            stop_watching(agent->transport, dialler);
-            dialler->patience_s = FIRST_PATIENCE_S;
-            continue;
-        }
-        if (now_s < dialler->retry_s)
-            continue;
-        if (dialler->monitor) {
-            cause = is_unresolved(dialler)
-                        ? "its name is not known; is it running, and is the name spelt right?"
-                        : diagnose(dialler->monitor);
-            dialler->patience_s = gp_min(2 * dialler->patience_s, MOST_PATIENCE_S);
-        }
-        if (cause && cause != dialler->told)
-            tell_about(agent, peer, "cannot reach", cause);
-        gp_zmq_agent_dial(agent, peer, &error);
+    for (size_t i = connection->link_count; i-- > 0;) {
+        const gp_spoke_link *link = connection->links[i];
+        if (link->agent->post && gp_post_is_joined(link->agent->post, link->peer))
+            return true;
     }
+    return false;
 }
 
-bool gp_dealer_read(gp_port *port)
+static bool is_wanted(const gp_connection *connection)
 {
-    zmq_msg_t payload;
-    int length;
+    for (size_t i = 0; i < connection->link_count; i++)
+        if (connection->links[i]->agent->post)
+            return true;
+    return false;
+}
 
-    zmq_msg_init(&payload);
-    while ((length = zmq_msg_recv(&payload, port->socket, ZMQ_DONTWAIT)) < 0 && errno == EINTR)
-        ;
-    if (length > 0 && port->agent->post)
-        gp_post_deliver(port->agent->post, port->peer, zmq_msg_data(&payload),
-                        zmq_msg_size(&payload));
-    zmq_msg_close(&payload);
-    return length >= 0;
+bool gp_connection_maintain(gp_connection *connection, double now_s)
+{
+    gp_zmq_transport *transport = transport_of(connection);
+    const char *cause = NULL;
+    gp_error error;
+
+    if (!is_wanted(connection))
+        return false;
+    if (has_moved(transport, connection, now_s))
+        gp_connection_dial(connection, &error);
+    if (gp_connection_is_up(connection)) {
+        if (connection->told)
+            tell_about(connection, "has reached", NULL);
+        stop_watching(transport, connection);
+        connection->patience_s = FIRST_PATIENCE_S;
+        if (now_s < connection->retry_s)
+            return false;
+        connection->retry_s = now_s + FIRST_PATIENCE_S;
+        return true;
+    }
+    if (now_s < connection->retry_s)
+        return false;
+    if (connection->monitor) {
+        cause = is_unresolved(connection)
+                    ? "its name is not known; is it running, and is the name spelt right?"
+                    : diagnose(connection->monitor);
+        connection->patience_s = gp_min(2 * connection->patience_s, MOST_PATIENCE_S);
+    }
+    if (cause && cause != connection->told)
+        tell_about(connection, "cannot reach", cause);
+    gp_connection_dial(connection, &error);
+    return false;
 }

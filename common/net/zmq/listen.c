@@ -2,146 +2,15 @@
  * connection its public key as User-Id, and that is looked up again for every message. */
 #include "common/net/zmq/internal.h"
 
-#include "common/base/now.h"
-#include "common/base/words.h"
-
-#include <arpa/inet.h>
 #include <errno.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <zmq.h>
 
 enum { ZAP_ENFORCE_DOMAIN = 93 }; /* stable, but only in zmq.h's draft section */
-enum {
-    ZAP_VERSION,
-    ZAP_REQUEST,
-    ZAP_DOMAIN,
-    ZAP_ADDRESS,
-    ZAP_IDENTITY,
-    ZAP_MECHANISM,
-    ZAP_KEY,
-    ZAP_FRAMES
-};
-enum { ROUTE_BYTES = 5, BACKLOG = 4096, QUEUED_PER_PEER = 1000 };
+enum { BACKLOG = 4096, QUEUED_PER_PEER = 1000 };
 static const int64_t LARGEST_FROM_SOCKETS = 8 << 20, LARGEST_FROM_HUBS = 256 << 20;
-static const double REFUSAL_REPORT_INTERVAL_S = 10;
-
-bool gp_zap_open(gp_zmq_transport *transport)
-{
-    return transport->zap.socket ||
-           (gp_port_open(transport, &transport->zap, ZMQ_REP) &&
-            zmq_bind(transport->zap.socket, "inproc://zeromq.zap.01") == 0);
-}
-
-static int receive_frame(void *socket, zmq_msg_t *frame)
-{
-    int length;
-    while ((length = zmq_msg_recv(frame, socket, ZMQ_DONTWAIT)) < 0 && errno == EINTR)
-        ;
-    return length;
-}
-
-static bool send_frame(void *socket, const void *bytes, size_t length, int flags)
-{
-    int sent;
-    while ((sent = zmq_send(socket, bytes, length, flags | ZMQ_DONTWAIT)) < 0 && errno == EINTR)
-        ;
-    return sent >= 0;
-}
-
-static void tell_refusal(gp_zmq_agent *agent, const char *address, const char *key)
-{
-    const double now_s = gp_monotonic_s();
-    if (!agent->transport->setup.warn_of_strangers ||
-        now_s < agent->warned_refusal_s + REFUSAL_REPORT_INTERVAL_S)
-        return;
-
-    char *detail =
-        gp_format("%s, from %s; if it belongs here, list it in public.keys", key, address);
-    agent->warned_refusal_s = now_s;
-    agent->transport->setup.warn_of_strangers(agent->brief->name, "refused the unknown key",
-                                              detail);
-    free(detail);
-}
-
-void gp_zmq_agent_report_excess(gp_zmq_agent *agent, double now_s)
-{
-    if (!agent->guard || !agent->transport->setup.warn_of_strangers ||
-        now_s < agent->warned_excess_s + REFUSAL_REPORT_INTERVAL_S)
-        return;
-
-    const gp_guard_report report = gp_guard_take_report(agent->guard);
-    if (report.count == 0)
-        return;
-    char *detail = gp_format("%s that sent too much before showing a key, the latest from %s",
-                             GP_COUNTED(report.count, "connection"), report.address);
-    agent->warned_excess_s = now_s;
-    agent->transport->setup.warn_of_strangers(agent->brief->name, "closed", detail);
-    free(detail);
-}
-
-bool gp_zap_answer(gp_zmq_transport *transport)
-{
-    char frames[ZAP_FRAMES][64] = { 0 };
-    size_t lengths[ZAP_FRAMES] = { 0 }, count = 0;
-    zmq_msg_t frame;
-
-    zmq_msg_init(&frame);
-    for (bool more = true; more && receive_frame(transport->zap.socket, &frame) >= 0; count++) {
-        more = zmq_msg_more(&frame);
-        if (count < ZAP_FRAMES && zmq_msg_size(&frame) < sizeof frames[0]) {
-            lengths[count] = zmq_msg_size(&frame);
-            memcpy(frames[count], zmq_msg_data(&frame), lengths[count]);
-        }
-    }
-    zmq_msg_close(&frame);
-    if (count == 0)
-        return false;
-
-    const size_t number = strtoul(frames[ZAP_DOMAIN], NULL, 10);
-    const gp_key_text key = gp_key_format((const uint8_t *)frames[ZAP_KEY]);
-    bool admitted = false;
-    if (number < transport->agent_count && strcmp(frames[ZAP_MECHANISM], "CURVE") == 0 &&
-        lengths[ZAP_KEY] == GP_KEY_BYTES) {
-        admitted = gp_names_find(&transport->agents[number]->admitted, key.text) >= 0;
-        if (!admitted)
-            tell_refusal(transport->agents[number], frames[ZAP_ADDRESS], key.text);
-    }
-    send_frame(transport->zap.socket, "1.0", 3, ZMQ_SNDMORE);
-    send_frame(transport->zap.socket, frames[ZAP_REQUEST], lengths[ZAP_REQUEST], ZMQ_SNDMORE);
-    send_frame(transport->zap.socket, admitted ? "200" : "400", 3, ZMQ_SNDMORE);
-    send_frame(transport->zap.socket, "", 0, ZMQ_SNDMORE);
-    send_frame(transport->zap.socket, key.text, admitted ? strlen(key.text) : 0, ZMQ_SNDMORE);
-    send_frame(transport->zap.socket, "", 0, 0);
-    return true;
-}
-
-void gp_zmq_agent_admit(gp_zmq_agent *agent)
-{
-    const Gp__Brief *brief = agent->brief;
-    bool *is_admitted = GP_NEW(bool, brief->n_peers);
-    gp_names before = agent->admitted;
-    int *peer_before = agent->admitted_peer;
-
-    agent->admitted = (gp_names){ 0 };
-    agent->admitted_peer = GP_NEW(int, brief->n_peers);
-    for (size_t peer = agent->hub_count; peer < brief->n_peers; peer++) {
-        const char *key =
-            gp_agent_list_find(agent->transport->setup.public_keys, brief->peers[peer]->name);
-        if (!key)
-            continue;
-        const int was = gp_names_find(&before, key);
-        agent->admitted_peer[gp_names_add(&agent->admitted, key)] = (int)peer;
-        is_admitted[peer] = was >= 0 && peer_before[was] == (int)peer;
-    }
-    /* Nothing more goes to a connection whose key has been withdrawn. */
-    for (size_t peer = 0; peer < brief->n_peers; peer++)
-        agent->routes[peer].is_known &= is_admitted[peer];
-    gp_names_free(&before);
-    free(peer_before);
-    free(is_admitted);
-}
 
 static bool bind_router(gp_zmq_agent *agent, const char *address, gp_error *error)
 {
@@ -169,7 +38,8 @@ bool gp_zmq_agent_listen(gp_zmq_agent *agent, gp_error *error)
     gp_port *router = &agent->router;
     char domain[24];
 
-    *router = (gp_port){ .agent = agent, .peer = -1 };
+    *router = (gp_port){ .hub = agent };
+    gp_key_parse(gp_key_public_of(agent->secret_key).text, agent->public_key);
     if (!address)
         return gp_fail(error, GP_NOWHERE,
                        "the bundle's addresses file does not say where %s listens", brief->name);
@@ -197,50 +67,58 @@ bool gp_zmq_agent_listen(gp_zmq_agent *agent, gp_error *error)
                    hears_hubs ? &LARGEST_FROM_HUBS : &LARGEST_FROM_SOCKETS, sizeof(int64_t));
 
     agent->routes = GP_NEW(gp_route, brief->n_peers);
-    agent->warned_refusal_s = agent->warned_excess_s = -REFUSAL_REPORT_INTERVAL_S;
+    agent->warned_refusal_s = agent->warned_excess_s = -INFINITY;
     gp_zmq_agent_admit(agent);
     return bind_router(agent, address, error);
 }
 
 /* Answers go to the peer's newest connection. One that picks its own routing id gets none. */
-static void note_route(gp_route *route, zmq_msg_t *id_frame, bool is_probe)
+static void note_route(gp_zmq_agent *agent, int peer, zmq_msg_t *id_frame, bool is_probe)
 {
-    const uint8_t *bytes = zmq_msg_data(id_frame);
+    gp_route *route = &agent->routes[peer];
+    /* Several operators may ask at once. */
+    const bool is_operator = agent->brief->peers[peer]->role == GP__ROLE__ROLE_OPERATOR;
+    /* Only ids of one ROUTER can be compared. */
+    const bool is_elsewhere = route->outbox && route->outbox->port != &agent->router;
     uint32_t id;
 
-    if (zmq_msg_size(id_frame) != ROUTE_BYTES || bytes[0] != 0)
-        return;
-    memcpy(&id, bytes + 1, sizeof id);
-    id = ntohl(id);
-    if (!route->is_known || (is_probe && (int32_t)(id - route->id) > 0))
-        *route = (gp_route){ id, true };
+    if (!gp_route_id_parse(id_frame, &id))
+        route->is_known &= !is_operator;
+    else if (!route->is_known || is_operator ||
+             (is_probe && (is_elsewhere || (int32_t)(id - route->id) > 0)))
+        gp_route_set(route, true, id, NULL);
 }
 
 bool gp_router_read(gp_zmq_agent *agent)
 {
     void *socket = agent->router.socket;
-    zmq_msg_t id, payload;
+    zmq_msg_t id_frame, payload;
+    uint32_t id;
 
-    zmq_msg_init(&id);
+    zmq_msg_init(&id_frame);
     zmq_msg_init(&payload);
-    const bool got = receive_frame(socket, &id) >= 0 && receive_frame(socket, &payload) >= 0;
+    const bool got =
+        gp_frame_receive(socket, &id_frame) >= 0 && gp_frame_receive(socket, &payload) >= 0;
     const bool is_one_frame = got && !zmq_msg_more(&payload);
-    while (got && zmq_msg_more(&payload) && receive_frame(socket, &payload) >= 0)
+    while (got && zmq_msg_more(&payload) && gp_frame_receive(socket, &payload) >= 0)
         ;
 
     const char *key = got ? zmq_msg_gets(&payload, "User-Id") : NULL;
     const int admitted = key ? gp_names_find(&agent->admitted, key) : -1;
-    if (admitted >= 0 && agent->post) {
-        const int peer = agent->admitted_peer[admitted];
-        if (agent->brief->peers[peer]->role == GP__ROLE__ROLE_OPERATOR)
-            agent->routes[peer].is_known = false; /* several may ask at once */
-        note_route(&agent->routes[peer], &id, zmq_msg_size(&payload) == 0);
+    const int peer = admitted >= 0 ? agent->admitted_peer[admitted] : -1;
+    const Gp__Multiplex *multiplex = key && is_one_frame && gp_route_id_parse(&id_frame, &id)
+                                         ? gp_multiplex_unpack(agent->transport, &payload)
+                                         : NULL;
+    if (multiplex) {
+        gp_hub_links_receive(agent, peer, id, multiplex);
+    } else if (peer >= 0) {
+        note_route(agent, peer, &id_frame, zmq_msg_size(&payload) == 0);
         if (is_one_frame)
-            gp_post_deliver(agent->post, peer, zmq_msg_data(&payload), zmq_msg_size(&payload));
+            gp_zmq_deliver(agent, peer, zmq_msg_data(&payload), zmq_msg_size(&payload));
         else
-            gp_post_deliver(agent->post, peer, "", 1); /* no Envelope, so counted as refused */
+            gp_zmq_deliver(agent, peer, "", 1); /* no Envelope, so counted as refused */
     }
-    zmq_msg_close(&id);
+    zmq_msg_close(&id_frame);
     zmq_msg_close(&payload);
     return got;
 }
@@ -248,15 +126,18 @@ bool gp_router_read(gp_zmq_agent *agent)
 bool gp_router_send(gp_zmq_agent *agent, int peer, const void *bytes, size_t length)
 {
     gp_route *route = &agent->routes[peer];
-    const uint32_t id = htonl(route->id);
-    uint8_t id_frame[ROUTE_BYTES] = { 0 };
 
+    if (route->outbox && route->outbox->is_gone)
+        gp_route_set(route, false, 0, NULL);
     if (!route->is_known)
         return false;
-    memcpy(id_frame + 1, &id, sizeof id);
-    gp_port_list(agent->transport, &agent->router);
-    if (send_frame(agent->router.socket, id_frame, sizeof id_frame, ZMQ_SNDMORE))
-        return send_frame(agent->router.socket, bytes, length, 0);
+    if (route->outbox) {
+        gp_outbox_add(agent->transport, route->outbox, agent->brief->peers[peer]->number,
+                      agent->brief->number, bytes, length);
+        return true;
+    }
+    if (gp_port_send(agent->transport, &agent->router, route->id, bytes, length))
+        return true;
     route->is_known = errno != EHOSTUNREACH;
     return false;
 }

@@ -12,12 +12,12 @@
 #include <string.h>
 #include <sys/epoll.h>
 #include <unistd.h>
-#include <zmq.h>
 
 enum {
     MOST_EVENTS = 256,
     READS_PER_TURN = 512, /* so that a flood on one socket starves neither the others nor timers */
-    SOCKETS_PER_AGENT = 32, /* with monitors, and those that are still closing */
+    MESSAGES_PER_TURN = 4096, /* likewise, where frames hold many */
+    SOCKETS_PER_AGENT = 32,   /* with monitors, and those that are still closing */
 };
 
 gp_zmq_transport *gp_zmq_new(const gp_zmq_setup *setup, gp_error *error)
@@ -38,15 +38,13 @@ gp_zmq_transport *gp_zmq_new(const gp_zmq_setup *setup, gp_error *error)
 
 static void close_agent(gp_zmq_agent *agent)
 {
-    for (size_t hub = 0; hub < agent->hub_count; hub++)
-        gp_zmq_agent_hang_up(agent, (int)hub);
     if (agent->guard)
         zmq_socket_monitor(agent->router.socket, NULL, 0);
     gp_port_close(agent->transport, &agent->router);
     gp_names_free(&agent->admitted);
     sodium_memzero(agent->secret_key, sizeof agent->secret_key);
     free(agent->admitted_peer);
-    free(agent->diallers);
+    free(agent->links);
     free(agent->routes);
 }
 
@@ -55,6 +53,9 @@ void gp_zmq_free(gp_zmq_transport **transport)
     gp_zmq_transport *self = *transport;
     if (!self)
         return;
+    gp_outboxes_send(self);
+    for (size_t i = 0; i < self->connection_count; i++)
+        gp_connection_hang_up(self->connections[i]);
     for (size_t i = 0; i < self->agent_count; i++)
         close_agent(self->agents[i]);
     gp_port_close(self, &self->zap);
@@ -65,6 +66,19 @@ void gp_zmq_free(gp_zmq_transport **transport)
         gp_guard_free(&self->agents[i]->guard);
         free(self->agents[i]);
     }
+    for (size_t i = 0; i < self->connection_count; i++) {
+        gp_outbox_free(&self->connections[i]->outbox);
+        free(self->connections[i]->links);
+        free(self->connections[i]);
+    }
+    for (size_t i = 0; i < self->hub_outbox_count; i++) {
+        gp_outbox_free(self->hub_outboxes[i]);
+        free(self->hub_outboxes[i]);
+    }
+    gp_arena_free(&self->scratch);
+    gp_buffer_free(&self->frame);
+    free(self->connections);
+    free(self->hub_outboxes);
     if (self->epoll >= 0)
         close(self->epoll);
     free(self->agents);
@@ -83,20 +97,20 @@ gp_zmq_agent *gp_zmq_attach(gp_zmq_transport *transport, const Gp__Brief *brief,
     agent->brief = brief;
     while (agent->hub_count < brief->n_peers && brief->peers[agent->hub_count]->is_hub)
         agent->hub_count++;
-    agent->diallers = GP_NEW(gp_dialler, agent->hub_count);
+    agent->links = GP_NEW(gp_spoke_link, agent->hub_count);
     if (!secret || !gp_key_parse(secret, agent->secret_key)) {
         gp_fail(error, GP_NOWHERE,
                 "secret.keys has no key for %s; add the one that `gridparley key` made for it",
                 brief->name);
         return NULL;
     }
-    gp_key_parse(gp_key_public_of(agent->secret_key).text, agent->public_key);
-
     if (agent->hub_count < brief->n_peers && !gp_zmq_agent_listen(agent, error))
         return NULL;
-    for (size_t hub = 0; hub < agent->hub_count; hub++)
-        if (!gp_zmq_agent_dial(agent, (int)hub, error))
+    for (size_t hub = 0; hub < agent->hub_count; hub++) {
+        agent->links[hub] = (gp_spoke_link){ .agent = agent, .peer = (int)hub };
+        if (!gp_spoke_link_open(&agent->links[hub], error))
             return NULL;
+    }
     return agent;
 }
 
@@ -109,13 +123,15 @@ static bool read_one(gp_zmq_transport *transport, gp_port *port)
 {
     if (!port->socket)
         return false;
-    if (!port->agent)
-        return gp_zap_answer(transport);
-    return port->peer < 0 ? gp_router_read(port->agent) : gp_dealer_read(port);
+    if (port->connection)
+        return gp_dealer_read(port->connection);
+    return port->hub ? gp_router_read(port->hub) : gp_zap_answer(transport);
 }
 
 void gp_zmq_poll(gp_zmq_transport *transport, double until_s)
 {
+    gp_outboxes_send(transport);
+
     const double wait_ms =
         transport->first_listed ? 0 : gp_clip(1e3 * (until_s - gp_monotonic_s()), 0, 1e6);
     struct epoll_event events[MOST_EVENTS];
@@ -133,19 +149,21 @@ void gp_zmq_poll(gp_zmq_transport *transport, double until_s)
     /* Ports that are listed during this turn join its end, up to a bound. */
     for (int turns = 0; transport->first_listed && turns < 4 * MOST_EVENTS; turns++) {
         gp_port *port = transport->first_listed;
-        int reads = 0;
+        bool has_more = true;
 
         transport->first_listed = port->next_listed;
-        while (reads < READS_PER_TURN && read_one(transport, port))
-            reads++;
+        transport->delivered = 0;
+        for (int reads = 0;
+             has_more && reads < READS_PER_TURN && transport->delivered < MESSAGES_PER_TURN;
+             reads++)
+            has_more = read_one(transport, port);
         port->is_listed = false;
-        if (reads > 0 && port->agent && transport->setup.on_activity)
-            transport->setup.on_activity(transport->setup.context, port->agent->number);
-        if (reads == READS_PER_TURN) {
+        if (has_more) {
             gp_port_list(transport, port);
             break;
         }
     }
+    gp_outboxes_send(transport);
 }
 
 bool gp_zmq_wake_on(gp_zmq_transport *transport, int fd)
@@ -158,10 +176,10 @@ void gp_zmq_maintain(gp_zmq_transport *transport)
 {
     const double now_s = gp_monotonic_s();
 
-    for (size_t i = 0; i < transport->agent_count; i++) {
-        gp_zmq_agent_maintain(transport->agents[i], now_s);
+    gp_spoke_links_maintain(transport, now_s);
+    gp_hub_links_maintain(transport, now_s);
+    for (size_t i = 0; i < transport->agent_count; i++)
         gp_zmq_agent_report_excess(transport->agents[i], now_s);
-    }
 }
 
 void gp_zmq_rekey(gp_zmq_transport *transport)
@@ -186,22 +204,18 @@ static double wall_s(void *context)
 static bool send_bytes(void *context, int peer, const void *bytes, size_t length)
 {
     gp_zmq_agent *agent = context;
-    if ((size_t)peer >= agent->hub_count)
-        return gp_router_send(agent, peer, bytes, length);
-
-    gp_port *port = &agent->diallers[peer].port;
-    int sent = -1;
-    gp_port_list(agent->transport, port);
-    while (port->socket && (sent = zmq_send(port->socket, bytes, length, ZMQ_DONTWAIT)) < 0 &&
-           errno == EINTR)
-        ;
-    return sent >= 0;
+    return (size_t)peer < agent->hub_count ? gp_spoke_link_send(&agent->links[peer], bytes, length)
+                                           : gp_router_send(agent, peer, bytes, length);
 }
 
 static void redial(void *context, int peer)
 {
-    gp_error error;
-    gp_zmq_agent_dial(context, peer, &error); /* on failure, gp_zmq_maintain tries again */
+    gp_spoke_link_redial(&((gp_zmq_agent *)context)->links[peer]);
+}
+
+static void flush(void *context)
+{
+    gp_outboxes_send(((gp_zmq_agent *)context)->transport);
 }
 
 static void pulse(void *context)
@@ -211,4 +225,4 @@ static void pulse(void *context)
         setup->pulse(setup->context);
 }
 
-const gp_transport gp_zmq_callbacks = { now_s, wall_s, send_bytes, redial, pulse };
+const gp_transport gp_zmq_callbacks = { now_s, wall_s, send_bytes, redial, pulse, flush };

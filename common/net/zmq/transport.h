@@ -1,7 +1,7 @@
 /* The transport between processes: ZeroMQ, encrypted with CURVE and authenticated with ZAP
  * (ZeroMQ's authentication protocol). A process has one gp_zmq_transport. Each of its agents has
- * a gp_zmq_agent in it, with a ROUTER socket for its spokes and a DEALER socket for each of its
- * hubs. */
+ * a gp_zmq_agent in it, and each hub a ROUTER socket. The spokes share one DEALER socket for each
+ * process in which they have hubs. */
 #ifndef GP_ZMQ_TRANSPORT_H
 #define GP_ZMQ_TRANSPORT_H
 
@@ -33,13 +33,14 @@ gp_zmq_transport *gp_zmq_new(const gp_zmq_setup *setup, gp_error *error);
 /* Gives messages that are still queued a moment to leave. */
 void gp_zmq_free(gp_zmq_transport **transport);
 
-/* Listens and dials for one agent. The transport owns the result; NULL on failure. */
+/* Listens and dials for one agent. Attach all before the first poll, in rising order of number. The
+ * transport owns the result; NULL on failure. */
 gp_zmq_agent *gp_zmq_attach(gp_zmq_transport *transport, const Gp__Brief *brief, gp_error *error);
 /* Where the agent's messages go; NULL discards them. */
 void gp_zmq_agent_serve(gp_zmq_agent *agent, gp_post *post);
 
-/* Delivers what has come, waiting until `until_s` on the monotonic clock if nothing has. A signal
- * ends the wait. */
+/* Sends what has been batched and delivers what has come, waiting until `until_s` on the monotonic
+ * clock if nothing has. A signal ends the wait. */
 void gp_zmq_poll(gp_zmq_transport *transport, double until_s);
 /* From now on the wait also ends while `fd` can be read. */
 bool gp_zmq_wake_on(gp_zmq_transport *transport, int fd);
