@@ -105,6 +105,40 @@ static bool is_sealed(const gp_buffer *bytes)
     return memcmp(seal, bytes->data + bytes->length - SEAL_BYTES, SEAL_BYTES) == 0;
 }
 
+/* The agents of a process mostly have the same settings, which are the bulk of a socket's brief. */
+static Gp__Bundle *unpack_briefs(const gp_buffer *bytes, gp_arena *memory)
+{
+    gp_arena scratch = { 0 };
+    gp_buffer earlier = { 0 }, packed = { 0 };
+    Gp__Bundle *all =
+        gp_unpack_unchecked(&gp__bundle__descriptor, bytes->data, bytes->length, &scratch);
+
+    if (!all || all->n_agents < 2) {
+        gp_arena_adopt(memory, &scratch);
+        return all;
+    }
+    for (size_t i = 0; i < all->n_agents && all->agents[i]->settings; i++) {
+        gp_buffer_clear(&packed);
+        gp_pack(&all->agents[i]->settings->base, &packed);
+        if (i > 0 && packed.length == earlier.length && packed.length > 0 &&
+            memcmp(packed.data, earlier.data, packed.length) == 0)
+            all->agents[i]->settings = NULL;
+        const gp_buffer latest = packed;
+        packed = earlier;
+        earlier = latest;
+    }
+    gp_buffer_clear(&packed);
+    gp_pack(&all->base, &packed);
+    gp_arena_free(&scratch);
+    all = gp_unpack_unchecked(&gp__bundle__descriptor, packed.data, packed.length, memory);
+    for (size_t i = 1; all && i < all->n_agents; i++)
+        if (!all->agents[i]->settings)
+            all->agents[i]->settings = all->agents[i - 1]->settings;
+    gp_buffer_free(&earlier);
+    gp_buffer_free(&packed);
+    return all;
+}
+
 static bool read_briefs(gp_bundle *bundle, gp_error *error)
 {
     char *path = gp_format("%s/agents.pb", bundle->directory);
@@ -119,8 +153,7 @@ static bool read_briefs(gp_bundle *bundle, gp_error *error)
         free(next);
     }
     if (ok && is_sealed(&bytes))
-        bundle->contents =
-            gp_unpack_unchecked(&gp__bundle__descriptor, bytes.data, bytes.length, &bundle->memory);
+        bundle->contents = unpack_briefs(&bytes, &bundle->memory);
     if (ok && (!bundle->contents || bundle->contents->n_agents == 0))
         ok = gp_fail(
             error, place,
