@@ -1,5 +1,5 @@
 /* An agent is one participant in a run: a role (plant, dso, microgrid, aggregator, socket,
- * recorder or operator) together with its post, which holds its links to other agents. The
+ * gateway, recorder or operator) together with its post, which holds its links to other agents. The
  * *host* is the process that it runs in: a daemon over ZeroMQ, or the in-process runner. */
 #ifndef GP_AGENTS_AGENT_H
 #define GP_AGENTS_AGENT_H
@@ -77,6 +77,7 @@ void gp_agent_watch_plant(gp_agent *agent);
 void gp_agent_leave(gp_agent *agent, const char *failure);
 void gp_agent_finish(gp_agent *agent, const char *failure);
 
-extern const gp_role gp_plant_role, gp_hub_role, gp_socket_role, gp_recorder_role, gp_launcher_role;
+extern const gp_role gp_plant_role, gp_hub_role, gp_socket_role, gp_recorder_role, gp_launcher_role,
+    gp_gateway_role;
 
 #endif

@@ -11,6 +11,8 @@ const gp_role *gp_role_of(Gp__Role role)
         return &gp_recorder_role;
     case GP__ROLE__ROLE_OPERATOR:
         return &gp_launcher_role;
+    case GP__ROLE__ROLE_GATEWAY:
+        return &gp_gateway_role;
     default:
         return &gp_hub_role;
     }

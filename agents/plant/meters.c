@@ -1,6 +1,7 @@
 #include "agents/plant/meters.h"
 
 #include "agents/plant/measuring.h"
+#include "common/base/numbers.h"
 #include "common/protocol/clock.h"
 #include "common/protocol/uncertainty.h"
 
@@ -68,7 +69,8 @@ gp_meters *gp_meters_new(gp_agent *plant, gp_world *world, gp_wait *answers)
     meters->looks_ahead = !uncertainty.hides_arrivals && plan && plan->looks_ahead &&
                           plan->looks_ahead(brief->settings);
     meters->plans_need_telemetry =
-        uncertainty.estimates || uncertainty.hides_arrivals || gp_flow_tap_count(world->flow) > 0 ||
+        uncertainty.estimates || uncertainty.hides_arrivals || brief->n_chargers > 0 ||
+        gp_flow_tap_count(world->flow) > 0 ||
         gp_setting_number_or(brief->settings, "feeder.model_error_pct", 0) != 0;
     for (int layer = GP_REGULATOR_LAYER; layer < GP_LAYER_COUNT; layer++) {
         if (!layers[layer])
@@ -115,13 +117,13 @@ static void ask(gp_meters *meters, int peer, const ProtobufCMessage *body)
     gp_wait_for(meters->answers, peer);
 }
 
-static void add_booking(const gp_world *world, int number, Gp__Notice *notice, gp_arena *arena)
+static void add_booking(const gp_device *device, uint32_t number, Gp__Notice *notice,
+                        gp_arena *arena)
 {
-    const gp_device *device = &world->devices[number];
     Gp__Notice__Booking *booking = GP_ARENA_NEW(arena, Gp__Notice__Booking, 1);
 
     gp__notice__booking__init(booking);
-    booking->number = (uint32_t)number;
+    booking->number = number;
     booking->device = gp_arena_copy(arena, device->spec, 1, sizeof *device->spec);
     booking->device->unplugs_s = device->spec->departure_s; /* nobody knows before it happens */
     booking->needed_kwh = gp_device_needed_kwh(device);
@@ -135,13 +137,15 @@ static void send_notice(gp_meters *meters, size_t socket)
     const Gp__Brief *brief = world->brief;
     Gp__Notice notice = GP__NOTICE__INIT;
     gp_arena arena = { 0 };
+    uint32_t number;
+    const gp_device *plugged = gp_world_shown_device(world, socket, &number);
 
-    if (world->outlets[socket].device >= 0)
-        add_booking(world, world->outlets[socket].device, &notice, &arena);
+    if (plugged)
+        add_booking(plugged, number, &notice, &arena);
     for (int device = meters->looks_ahead ? meters->first_device[socket] : -1; device >= 0;
          device = meters->next_device[device])
         if (gp_clock_step_from(brief->clock, brief->devices[device]->arrival_s) > world->step)
-            add_booking(world, device, &notice, &arena);
+            add_booking(&world->devices[device], (uint32_t)device, &notice, &arena);
     gp_post_send(meters->plant->post, meters->first_socket + (int)socket, 0, &notice.base);
     free(notice.bookings);
     gp_arena_free(&arena);
@@ -186,15 +190,21 @@ static void send_reading(gp_meters *meters, size_t socket)
     const int node = gp_flow_point_node(world->flow, (int)world->brief->sockets[socket]->point);
     Gp__Reading reading = GP__READING__INIT;
     Gp__Plugged plugged;
+    uint32_t number;
+    const gp_device *device = gp_world_shown_device(world, socket, &number);
 
     reading.vm_pu = gp_measure_voltage(meters->measuring, world->brief->sockets[socket]->point);
     if (meters->reads_angle)
         reading.va_deg = gp_flow_va_deg(world->flow, node);
     reading.drawn_kw = outlet->power_kw;
-    if (outlet->device >= 0) {
-        plugged =
-            gp_device_describe(&world->devices[outlet->device], world->time_s, world->step_end_s);
-        plugged.device = (uint32_t)outlet->device;
+    /* Only the gateway can tell a real meter's noise and lag from disobedience, and it shows that
+     * as a load. The dso's own meters still see the excess. */
+    if (outlet->real && !outlet->real->load)
+        reading.drawn_kw = device ? gp_min(outlet->power_kw, outlet->setpoint_kw) : 0;
+    if (device) {
+        plugged = gp_device_describe(device, world->time_s, world->step_end_s);
+        plugged.device = number;
+        plugged.never_pauses = outlet->real && outlet->real->never_pauses;
         reading.plugged = &plugged;
     }
     ask(meters, meters->first_socket + (int)socket, &reading.base);
@@ -216,10 +226,17 @@ void gp_meters_begin_act(gp_meters *meters)
         }
         ask(meters, peer, &tick.base);
     }
-    if (meters->reads_idle_sockets)
+    if (meters->reads_idle_sockets) {
         for (size_t socket = 0; socket < world->brief->n_sockets; socket++)
             send_reading(meters, socket);
-    else
-        for (size_t i = 0; i < world->occupied_count; i++)
+        return;
+    }
+    for (size_t i = 0; i < world->occupied_count; i++)
+        if (!world->outlets[world->occupied[i]].real)
             send_reading(meters, world->occupied[i]);
+    for (size_t i = 0; i < world->brief->n_chargers; i++) {
+        const uint32_t socket = world->brief->chargers[i]->socket_index;
+        if (world->outlets[socket].real->shows_car || world->outlets[socket].real->load)
+            send_reading(meters, socket);
+    }
 }

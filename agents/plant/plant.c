@@ -3,6 +3,7 @@
 #include "agents/plant/events.h"
 #include "agents/plant/history_sender.h"
 #include "agents/plant/meters.h"
+#include "agents/plant/real_sockets.h"
 #include "agents/plant/substeps.h"
 #include "common/base/numbers.h"
 
@@ -19,6 +20,7 @@ typedef struct {
     gp_meters *meters;
     gp_substeps *substeps;
     gp_history_sender *history_sender; /* NULL if nobody learns */
+    gp_real_sockets *real_sockets;     /* NULL if there are none */
     gp_wait *answers, *timer, *recorder_check;
     int launcher, recorder;
     int watcher; /* the operator's link, which `gridparley status` uses */
@@ -103,6 +105,7 @@ static void stop(void *context, const char *failure)
     if (self->phase >= STOPPING)
         return;
     self->phase = STOPPING;
+    gp_real_sockets_end(self->real_sockets);
     gp_world_end(self->world);
     gp_shipper_flush(self->agent->shipper);
     gp_wait_begin(self->answers, GP_WHILE_ALIVE);
@@ -162,6 +165,7 @@ static void open_step(plant *self)
         stop(self, NULL);
         return;
     }
+    gp_real_sockets_open(self->real_sockets, self->step, self->step_began_s);
     if (!gp_world_open(self->world, self->step, &error)) {
         stop(self, error.message);
         return;
@@ -273,11 +277,27 @@ static void on_timer(void *context)
     }
 }
 
+/* In a paced run, the old state held until now. The step's last instant is kept for its settled
+ * state. */
+static void catch_up(void *context)
+{
+    plant *self = context;
+    const double step_s = self->agent->brief->clock->step_s;
+    gp_error error;
+
+    if (self->pace == 0 || self->phase != ACTING || self->world->step != self->step ||
+        gp_substeps_are_due(self->substeps))
+        return;
+    const double elapsed_s = (gp_post_now_s(self->agent->post) - self->step_began_s) * self->pace;
+    if (!gp_world_advance(self->world, self->step * step_s + gp_min(elapsed_s, 0.999 * step_s),
+                          &error))
+        stop(self, error.message);
+}
+
 static gp_verdict on_actuation(plant *self, int peer, const Gp__Envelope *envelope)
 {
     const Gp__Actuation *actuation = envelope->actuation;
-    gp_world *world = self->world;
-    gp_error error;
+    const size_t socket = (size_t)gp_meters_socket_of(self->meters, peer);
 
     if (actuation->setpoint_kw < 0 || actuation->fallback_kw < 0)
         return GP_REFUSED;
@@ -285,16 +305,9 @@ static gp_verdict on_actuation(plant *self, int peer, const Gp__Envelope *envelo
         return GP_STALE;
     if (!gp_wait_heard(self->answers, peer) && self->pace == 0)
         return GP_STALE;
-    if (self->pace > 0 && !gp_substeps_are_due(self->substeps)) {
-        /* The old state held until now. The step's last instant is kept for its settled state. */
-        const double step_s = self->agent->brief->clock->step_s;
-        const double elapsed_s =
-            (gp_post_now_s(self->agent->post) - self->step_began_s) * self->pace;
-        if (!gp_world_advance(world, self->step * step_s + gp_min(elapsed_s, 0.999 * step_s),
-                              &error))
-            stop(self, error.message);
-    }
-    gp_world_actuate(world, (size_t)gp_meters_socket_of(self->meters, peer), actuation);
+    catch_up(self);
+    gp_world_actuate(self->world, socket, actuation);
+    gp_real_sockets_actuate(self->real_sockets, socket);
     return GP_ACCEPTED;
 }
 
@@ -311,11 +324,15 @@ static gp_verdict receive(void *context, int peer, const Gp__Envelope *envelope)
     switch (envelope->body_case) {
     case GP__ENVELOPE__BODY_ACTUATION:
         return on_actuation(self, peer, envelope);
+    case GP__ENVELOPE__BODY_METERED:
+        return gp_real_sockets_receive(self->real_sockets, envelope->metered);
     case GP__ENVELOPE__BODY_SHEDDING:
         return self->phase == SUB_STEPPING ? gp_substeps_receive(self->substeps, peer, envelope)
                                            : GP_STALE;
     case GP__ENVELOPE__BODY_DONE: {
         const bool planned = envelope->done->phase == GP__TICK__PHASE__PLAN;
+        if (planned && envelope->step == self->step)
+            gp_real_sockets_note_plan(self->real_sockets, peer);
         if (planned && self->pace > 0)
             return GP_ACCEPTED;
         return heard_if(
@@ -355,6 +372,7 @@ static void joined(void *context, int peer, bool restarted)
         send_stop(self, peer);
     if (self->history_sender && self->phase < STOPPING)
         gp_history_sender_welcome(self->history_sender, peer, restarted);
+    gp_real_sockets_joined(self->real_sockets, peer);
     if (restarted && socket >= 0)
         self->world->outlets[socket].has_news = true;
 }
@@ -374,6 +392,7 @@ static void *create(gp_agent *agent, gp_error *error)
     self->timer = gp_wait_new(agent->post, on_timer, self);
     self->meters = gp_meters_new(agent, world, self->answers);
     self->substeps = gp_substeps_new(agent, world, self->answers);
+    self->real_sockets = gp_real_sockets_new(agent, world, catch_up, self);
     self->history_sender = gp_history_sender_new(agent, world->feeder, self->answers);
     self->recorder = gp_brief_hub(brief, GP__ROLE__ROLE_RECORDER);
     self->recorder_check = gp_wait_new(agent->post, check_recorder, self);
@@ -399,6 +418,7 @@ static void destroy(void *context)
     plant *self = context;
     gp_meters_free(&self->meters);
     gp_history_sender_free(&self->history_sender);
+    gp_real_sockets_free(&self->real_sockets);
     gp_substeps_free(&self->substeps);
     gp_world_free(&self->world);
     free(self->failure);

@@ -160,7 +160,8 @@ static void send_readings(gp_substeps *self)
         const uint32_t socket = world->occupied[i];
         const gp_outlet *outlet = &world->outlets[socket];
         const Gp__Device__Kind kind = world->devices[outlet->device].spec->kind;
-        if (self->is_silent[socket] || gp_generates(kind) || gp_is_uninterruptible(kind))
+        if (self->is_silent[socket] || outlet->real || gp_generates(kind) ||
+            gp_is_uninterruptible(kind))
             continue;
         reading.is_shed = outlet->is_shed;
         gp_post_send(self->plant->post, self->first_socket + (int)socket, self->round,

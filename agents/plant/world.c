@@ -43,6 +43,7 @@ gp_world *gp_world_new(const Gp__Brief *brief, gp_journal *journal, gp_error *er
 
     const double cv_soc = gp_setting_number(brief->settings, "chargers.cv_soc");
     world->devices = GP_NEW(gp_device, brief->n_devices);
+    world->device_count = brief->n_devices;
     world->by_arrival = GP_NEW(uint32_t, brief->n_devices);
     for (uint32_t device = 0; device < brief->n_devices; device++) {
         world->devices[device] = gp_device_new(brief->devices[device], cv_soc);
@@ -102,7 +103,7 @@ static void apply_departures(gp_world *world)
         const gp_device *device = &world->devices[outlet->device];
         const bool full = gp_device_is_full(device);
 
-        if (!full && !has_left(world, device->spec)) {
+        if (outlet->real || (!full && !has_left(world, device->spec))) {
             world->occupied[kept++] = world->occupied[i];
             continue;
         }
@@ -150,13 +151,23 @@ static void apply_base_load(gp_world *world)
     gp_flow_set_loads(world->flow, world->load_scale);
 }
 
+static void add_to_point(gp_world *world, uint32_t socket)
+{
+    const uint32_t point = world->brief->sockets[socket]->point;
+    const double kw = world->outlets[socket].power_kw;
+
+    world->point_kw[point] += kw;
+    world->point_kvar[point] += world->kvar_per_kw * gp_max(kw, 0);
+}
+
 static void gather_power(gp_world *world)
 {
     memset(world->point_kw, 0, world->brief->n_points * sizeof(double));
     memset(world->point_kvar, 0, world->brief->n_points * sizeof(double));
     for (size_t i = 0; i < world->occupied_count; i++) {
         gp_outlet *outlet = &world->outlets[world->occupied[i]];
-        const uint32_t point = world->brief->sockets[world->occupied[i]]->point;
+        if (outlet->real)
+            continue;
         /* Half a step's grace keeps rounding out of the comparison: expiries fall on steps. */
         const bool expired = world->step_end_s - world->brief->clock->step_s / 2 > outlet->until_s;
 
@@ -165,8 +176,13 @@ static void gather_power(gp_world *world)
                                                                 expired ? outlet->fallback_kw
                                                                         : outlet->setpoint_kw,
                                                                 world->time_s, world->step_end_s);
-        world->point_kw[point] += outlet->power_kw;
-        world->point_kvar[point] += world->kvar_per_kw * gp_max(outlet->power_kw, 0);
+        add_to_point(world, world->occupied[i]);
+    }
+    /* A real charger draws what it draws, even with a car that is full or unknown. */
+    for (size_t i = 0; i < world->brief->n_chargers; i++) {
+        const uint32_t socket = world->brief->chargers[i]->socket_index;
+        world->outlets[socket].power_kw = world->outlets[socket].real->kw;
+        add_to_point(world, socket);
     }
 }
 
@@ -208,6 +224,39 @@ void gp_world_actuate(gp_world *world, size_t socket, const Gp__Actuation *actua
     outlet->has_news |= actuation->has_news;
 }
 
+uint32_t gp_world_add_device(gp_world *world, const Gp__Device *spec)
+{
+    world->devices = gp_resize(world->devices, world->device_count + 1, sizeof(gp_device));
+    world->devices[world->device_count] = gp_device_new(spec, 1);
+    return (uint32_t)world->device_count++;
+}
+
+void gp_world_replace_device(gp_world *world, uint32_t socket, int device)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < world->occupied_count; i++)
+        if (world->occupied[i] != socket)
+            world->occupied[kept++] = world->occupied[i];
+    if (device >= 0)
+        world->occupied[kept++] = socket;
+    world->occupied_count = kept;
+    world->outlets[socket].device = device;
+    world->outlets[socket].has_news = true;
+}
+
+const gp_device *gp_world_shown_device(const gp_world *world, size_t socket, uint32_t *number)
+{
+    const gp_outlet *outlet = &world->outlets[socket];
+
+    if (outlet->real && !outlet->real->shows_car) {
+        *number = outlet->real->load_number;
+        return outlet->real->load;
+    }
+    *number = (uint32_t)outlet->device;
+    return outlet->device >= 0 ? &world->devices[outlet->device] : NULL;
+}
+
 void gp_world_shed(gp_world *world, size_t socket, bool sheds)
 {
     gp_outlet *outlet = &world->outlets[socket];
@@ -237,8 +286,13 @@ bool gp_world_advance(gp_world *world, double to_s, gp_error *error)
     gp_step_metrics_accrue(world->metrics, to_s - world->time_s);
     for (size_t i = 0; i < world->occupied_count; i++) {
         gp_outlet *outlet = &world->outlets[world->occupied[i]];
-        gp_device_advance(&world->devices[outlet->device], outlet->power_kw, world->time_s, to_s);
-        outlet->energy_kwh += outlet->power_kw * (to_s - world->time_s) / GP_SECONDS_PER_HOUR;
+        const double kwh = outlet->power_kw * (to_s - world->time_s) / GP_SECONDS_PER_HOUR;
+        if (outlet->real)
+            outlet->real->uncredited_kwh += kwh;
+        else
+            gp_device_advance(&world->devices[outlet->device], outlet->power_kw, world->time_s,
+                              to_s);
+        outlet->energy_kwh += kwh;
     }
     world->time_s = to_s;
     return true;
@@ -258,5 +312,6 @@ void gp_world_end(gp_world *world)
 {
     gp_step_metrics_end_run(world->metrics);
     for (size_t i = 0; i < world->occupied_count; i++)
-        log_account(world, (uint32_t)world->outlets[world->occupied[i]].device);
+        if (!world->outlets[world->occupied[i]].real)
+            log_account(world, (uint32_t)world->outlets[world->occupied[i]].device);
 }

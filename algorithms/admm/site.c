@@ -92,7 +92,7 @@ void gp_site_free(gp_site **site)
 /* What the socket draws whatever it is told. */
 static double guaranteed_kw(const gp_site *site, const Gp__Need *need)
 {
-    if (!need->is_car || site->guaranteed_kw == 0)
+    if (!need->is_car || (site->guaranteed_kw == 0 && !need->never_pauses))
         return 0;
     return gp_min(gp_max(site->guaranteed_kw, need->least_kw), need->most_kw);
 }

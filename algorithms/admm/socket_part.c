@@ -46,6 +46,7 @@ static void describe_need(const gp_socket *socket, const Gp__Plugged *plugged, G
             gp_is_uninterruptible(plugged->kind) ? most_kw : gp_min(socket->min_kw, most_kw);
         need->is_car = gp_is_car(plugged->kind);
         need->min_kw = plugged->min_kw;
+        need->never_pauses = plugged->never_pauses;
         need->needed_kwh = plugged->needed_kwh;
         need->hours_left = gp_max(left_s, step_s) / GP_SECONDS_PER_HOUR;
     }

@@ -3,7 +3,7 @@
 #define GP_PYTHON_MODEL_QUERIES_H
 
 #include "agents/dso/model.h"
-#include "algorithms/python/worker.h"
+#include "agents/worker.h"
 
 typedef struct {
     gp_post *post;

@@ -229,7 +229,8 @@ void gp_script_part_open(gp_script_part *part)
      * when there is a link to report it on. */
     gp_frame frame = { .head = describe_agent(part) };
     if (!part->host->worker) {
-        part->host->worker = gp_worker_start(script->layer == GP_PLAN_LAYER);
+        part->host->worker =
+            gp_worker_start(script->layer == GP_PLAN_LAYER ? GP_PLAN_WORK : GP_SCRIPT_WORK);
         gp_buffer_add(&frame.bytes, script->archive.data, script->archive.len);
     }
     call(part, "open", &frame,

@@ -82,7 +82,7 @@ static void report_lines(const char *error, gp_place place, gp_faults *faults)
 Gp__Script *gp_script_read(const char *path, int layer, gp_place named_at, gp_arena *arena,
                            const gp_setting_spec **settings, gp_faults *faults)
 {
-    gp_worker *worker = gp_worker_start(layer == GP_PLAN_LAYER);
+    gp_worker *worker = gp_worker_start(layer == GP_PLAN_LAYER ? GP_PLAN_WORK : GP_SCRIPT_WORK);
     gp_frame frame = { .head = json_pack("{s:s,s:i}", "event", "describe", "layer", layer) };
     Gp__Script *script = NULL;
 
@@ -104,7 +104,7 @@ Gp__Script *gp_script_read(const char *path, int layer, gp_place named_at, gp_ar
 
 bool gp_script_try(const Gp__Script *script, gp_error *error)
 {
-    gp_worker *worker = gp_worker_start(false);
+    gp_worker *worker = gp_worker_start(GP_SCRIPT_WORK);
     gp_frame frame = { .head = json_pack("{s:s}", "event", "try") };
 
     gp_buffer_add(&frame.bytes, script->archive.data, script->archive.len);

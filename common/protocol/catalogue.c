@@ -13,6 +13,7 @@
 #define SOCKET GP_FOR(SOCKET)
 #define RECORDER GP_FOR(RECORDER)
 #define OPERATOR GP_FOR(OPERATOR)
+#define GATEWAY GP_FOR(GATEWAY)
 #define CONTROLLERS (DSO | MICROGRID | AGGREGATOR)
 #define ANYONE GP_FOR_ALL
 
@@ -27,6 +28,8 @@ static const gp_message_kind KINDS[GP_TYPE_LIMIT] = {
     KIND(NOTICE, notice, GP_PLANT_PLANE, PLANT, SOCKET),
     KIND(FREQUENCY_READING, frequency_reading, GP_PLANT_PLANE, PLANT, SOCKET),
     KIND(SHEDDING, shedding, GP_PLANT_PLANE, SOCKET, PLANT),
+    KIND(METERED, metered, GP_PLANT_PLANE, GATEWAY, PLANT),
+    KIND(DRIVE, drive, GP_PLANT_PLANE, PLANT, GATEWAY),
 
     KIND(NEED, need, GP_CONTROL_PLANE, SOCKET, MICROGRID),
     KIND(LIMIT, limit, GP_CONTROL_PLANE, MICROGRID, SOCKET),
@@ -80,8 +83,8 @@ static const gp_message_kind KINDS[GP_TYPE_LIMIT] = {
     KIND(PROGRESS, progress, GP_UNLOGGED, PLANT, OPERATOR),
     KIND(DISTURB, disturb, GP_UNLOGGED, PLANT, OPERATOR),
     KIND(DISTURBED, disturbed, GP_UNLOGGED, OPERATOR, PLANT),
-    KIND(BATCH, batch, GP_UNLOGGED, PLANT | CONTROLLERS, RECORDER),
-    KIND(STORED, stored, GP_UNLOGGED, RECORDER, PLANT | CONTROLLERS),
+    KIND(BATCH, batch, GP_UNLOGGED, PLANT | CONTROLLERS | GATEWAY, RECORDER),
+    KIND(STORED, stored, GP_UNLOGGED, RECORDER, PLANT | CONTROLLERS | GATEWAY),
 };
 
 const gp_message_kind *gp_message_kind_of(uint32_t type)
@@ -151,7 +154,8 @@ const char *gp_plane_name(gp_plane plane)
 
 const char *gp_role_name(Gp__Role role)
 {
-    static const char *const names[] = { "none",       "plant",  "dso",      "microgrid",
-                                         "aggregator", "socket", "recorder", "operator" };
+    static const char *const names[] = { "none",      "plant",      "dso",
+                                         "microgrid", "aggregator", "socket",
+                                         "recorder",  "operator",   "gateway" };
     return (size_t)role < GP_COUNT(names) ? names[role] : names[0];
 }

@@ -9,7 +9,7 @@
 /* The numbers also stand for the type of a message that could not be read. */
 typedef enum { GP_UNLOGGED, GP_CONTROL_PLANE, GP_PLANT_PLANE, GP_LINK_PLANE } gp_plane;
 
-enum { GP_TYPE_LIMIT = 128 }; /* above every body's field number */
+enum { GP_TYPE_LIMIT = 160 }; /* above every body's field number */
 /* In the log, each message that a script declares has a type of its own, from this number up. */
 enum { GP_FIRST_CUSTOM_TYPE = 1000, GP_MOST_CUSTOM_TYPES = 64 };
 

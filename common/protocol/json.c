@@ -3,6 +3,7 @@
 #include "common/base/buffer.h"
 
 #include <inttypes.h>
+#include <stdbool.h>
 
 static size_t element_size(ProtobufCType type)
 {
@@ -101,4 +102,61 @@ json_t *gp_message_as_json(const ProtobufCMessage *message)
             json_object_set_new(object, message->descriptor->fields[i].name, value);
     }
     return object;
+}
+
+static bool read_value(const ProtobufCFieldDescriptor *field, const json_t *value, void *at,
+                       gp_arena *arena)
+{
+    switch (field->type) {
+    case PROTOBUF_C_TYPE_UINT32:
+        *(uint32_t *)at = (uint32_t)json_integer_value(value);
+        return json_is_integer(value) && json_integer_value(value) == *(uint32_t *)at;
+    case PROTOBUF_C_TYPE_DOUBLE:
+        *(double *)at = json_number_value(value);
+        return json_is_number(value);
+    case PROTOBUF_C_TYPE_BOOL:
+        *(protobuf_c_boolean *)at = json_is_true(value);
+        return json_is_boolean(value);
+    case PROTOBUF_C_TYPE_STRING:
+        *(char **)at =
+            json_is_string(value) ? gp_arena_strdup(arena, json_string_value(value)) : NULL;
+        return json_is_string(value);
+    case PROTOBUF_C_TYPE_MESSAGE:
+        *(void **)at = gp_message_from_json(field->descriptor, value, arena);
+        return *(void **)at;
+    default:
+        return false;
+    }
+}
+
+static bool read_field(void *message, const ProtobufCFieldDescriptor *field, const json_t *value,
+                       gp_arena *arena)
+{
+    void *at = (char *)message + field->offset;
+
+    if (field->label != PROTOBUF_C_LABEL_REPEATED)
+        return !(field->flags & PROTOBUF_C_FIELD_FLAG_ONEOF) && read_value(field, value, at, arena);
+
+    const size_t count = json_array_size(value), size = element_size(field->type);
+    char *elements = *(char **)at = gp_arena_alloc(arena, count, size);
+    bool ok = json_is_array(value);
+
+    *(size_t *)((char *)message + field->quantifier_offset) = count;
+    for (size_t i = 0; ok && i < count; i++)
+        ok = read_value(field, json_array_get(value, i), elements + i * size, arena);
+    return ok;
+}
+
+void *gp_message_from_json(const ProtobufCMessageDescriptor *type, const json_t *object,
+                           gp_arena *arena)
+{
+    void *message = gp_arena_alloc(arena, 1, type->sizeof_message);
+    size_t read_count = 0;
+
+    protobuf_c_message_init(type, message);
+    for (unsigned i = 0; i < type->n_fields; i++) {
+        const json_t *value = json_object_get(object, type->fields[i].name);
+        read_count += value && read_field(message, &type->fields[i], value, arena);
+    }
+    return json_is_object(object) && read_count == json_object_size(object) ? message : NULL;
 }

@@ -76,6 +76,7 @@ static const char *role_name(Gp__Role role)
 {
     return role == GP__ROLE__ROLE_SOCKET      ? "a socket"
            : role == GP__ROLE__ROLE_MICROGRID ? "a microgrid"
+           : role == GP__ROLE__ROLE_GATEWAY   ? "the gateway to real chargers"
                                               : "an aggregator";
 }
 
@@ -271,18 +272,49 @@ static void set_three_phase_minimum(const gp_scenario *scenario, gp_connection c
     car->min_kw = car->has_min_kw ? fmin(sqrt(3) * line_kv * least_a, car->max_kw) : 0;
 }
 
+/* The caller frees the result, which the connection may borrow. */
+static char *name_hubs(const gp_loader *loader, gp_connection *connection)
+{
+    char *microgrid =
+        gp_format("mg-%s", connection->bus < 0 ? "*" : bus_name(loader, connection->bus));
+
+    if (!connection->microgrid || !*connection->microgrid)
+        connection->microgrid = microgrid;
+    if (!connection->aggregator || !*connection->aggregator)
+        connection->aggregator = "agg";
+    return microgrid;
+}
+
+int gp_device_registry_add_socket(gp_loader *loader, gp_connection connection, gp_place place)
+{
+    char *microgrid = name_hubs(loader, &connection);
+    const int socket = take_socket(loader, connection, place);
+
+    free(microgrid);
+    return socket;
+}
+
+int gp_device_registry_socket(const gp_loader *loader, const char *name)
+{
+    const struct gp_device_registry *registry = loader->device_registry;
+
+    if (gp_device_registry_role(loader, name) != GP__ROLE__ROLE_SOCKET)
+        return -1;
+    return (int)registry->agents[gp_names_find(&registry->agent_names, name)].socket;
+}
+
+bool gp_device_registry_add_gateway(gp_loader *loader, gp_place place)
+{
+    return claim_name(loader, GP_GATEWAY_NAME, GP__ROLE__ROLE_GATEWAY, place);
+}
+
 void gp_device_registry_add(gp_loader *loader, const Gp__Device *device, gp_connection connection,
                             gp_place place)
 {
     struct gp_device_registry *registry = loader->device_registry;
-    char *microgrid =
-        gp_format("mg-%s", connection.bus < 0 ? "*" : bus_name(loader, connection.bus));
+    char *microgrid = name_hubs(loader, &connection);
 
     connection.socket = connection.socket && *connection.socket ? connection.socket : device->id;
-    connection.microgrid =
-        connection.microgrid && *connection.microgrid ? connection.microgrid : microgrid;
-    connection.aggregator =
-        connection.aggregator && *connection.aggregator ? connection.aggregator : "agg";
     const int socket = claim_id(loader, device->id, place) && connection.bus >= 0
                            ? take_socket(loader, connection, place)
                            : -1;

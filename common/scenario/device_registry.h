@@ -26,6 +26,11 @@ void gp_device_registry_close(gp_loader *loader);
  * earlier fault in its row, the bus may be -1 and any number NAN. */
 void gp_device_registry_add(gp_loader *loader, const Gp__Device *device, gp_connection connection,
                             gp_place place);
+/* A socket that has no device. Both return its index among the scenario's sockets, or -1. */
+int gp_device_registry_add_socket(gp_loader *loader, gp_connection connection, gp_place place);
+int gp_device_registry_socket(const gp_loader *loader, const char *name);
+/* False if another agent has its name. */
+bool gp_device_registry_add_gateway(gp_loader *loader, gp_place place);
 /* Cuts a stay to the run, and returns false if none of it is inside. A stay that began earlier
  * starts with the run, and asks for its energy pro rata: half the energy if half the stay is
  * left. */

@@ -25,10 +25,12 @@ static const struct {
     unsigned roles;
     const char *in_words;
 } targets[] = {
-    [GP__EVENT__KIND__KILL] = { SPOKES | GP_FOR(DSO) | GP_FOR(RECORDER) | GP_FOR(PLANT),
-                                "a socket, microgrid or aggregator, dso, recorder or plant" },
-    [GP__EVENT__KIND__FREEZE] = { SPOKES | GP_FOR(DSO) | GP_FOR(RECORDER),
-                                  "a socket, microgrid or aggregator, dso or recorder" },
+    [GP__EVENT__KIND__KILL] = { SPOKES | GP_FOR(DSO) | GP_FOR(RECORDER) | GP_FOR(PLANT) |
+                                    GP_FOR(GATEWAY),
+                                "a socket, microgrid or aggregator, dso, gateway, recorder or "
+                                "plant" },
+    [GP__EVENT__KIND__FREEZE] = { SPOKES | GP_FOR(DSO) | GP_FOR(RECORDER) | GP_FOR(GATEWAY),
+                                  "a socket, microgrid or aggregator, dso, gateway or recorder" },
     [GP__EVENT__KIND__CUT] = { SPOKES | GP_FOR(DSO), "a socket, microgrid or aggregator, or dso" },
     [GP__EVENT__KIND__DISOBEY] = { GP_FOR(SOCKET), "a socket" },
 };

@@ -59,6 +59,8 @@ void gp_load_synthetic_sessions(gp_loader *loader);
 void gp_load_appliances(gp_loader *loader);
 void gp_load_fleets(gp_loader *loader);
 void gp_load_generators(gp_loader *loader);
+void gp_load_chargers(gp_loader *loader);
+void gp_load_gateway(gp_loader *loader);
 void gp_load_events(gp_loader *loader);
 
 /* Reads `text` as a value of `spec`, durations in seconds. Messages call it `name`. */

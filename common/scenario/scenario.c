@@ -34,7 +34,8 @@ static void check_bus_key(gp_loader *loader, const char *key, const char *patter
 static void check_agent_key(gp_loader *loader, const char *key)
 {
     const gp_setting_spec *spec = gp_scenario_spec(loader->scenario, key);
-    char *name = gp_key_takes_list(spec) ? NULL : gp_key_wildcard(spec, key);
+    char *name =
+        gp_key_takes_list(spec) || gp_key_is_under(key, "ocpp") ? NULL : gp_key_wildcard(spec, key);
     if (!name)
         return;
 
@@ -116,6 +117,8 @@ static void load_parts(gp_loader *loader)
     gp_load_fleets(loader);
     gp_load_generators(loader);
     gp_device_registry_finish(loader);
+    gp_load_chargers(loader);
+    gp_load_gateway(loader);
 
     check_agent_keys(loader);
     gp_load_events(loader);
@@ -160,6 +163,7 @@ void gp_scenario_free(gp_scenario **scenario)
     free(own->sockets);
     free(own->devices);
     free(own->events);
+    free(own->chargers);
     gp_names_free(&own->microgrids);
     gp_names_free(&own->aggregators);
     gp_keys_free(&own->origins->keys);

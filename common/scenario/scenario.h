@@ -10,6 +10,9 @@
 #include "common/base/names.h"
 #include "common/grid/feeder.h"
 #include "common/protocol/settings.h"
+#include "proto/ocpp.pb-c.h"
+
+#define GP_GATEWAY_NAME "gateway"
 
 typedef struct {
     const char *path;
@@ -28,6 +31,9 @@ typedef struct {
     Gp__Event **events; /* with agents' names spelt out */
     size_t event_count;
     gp_names microgrids, aggregators; /* those that a socket belongs to */
+    Gp__Charger **chargers; /* the real ones. Their sockets' sessions are not among `devices` */
+    size_t charger_count;
+    Gp__Gateway *gateway; /* NULL if there are none */
 
     gp_arena memory;
     struct gp_scenario_origins *origins;
@@ -63,5 +69,7 @@ Gp__Series *gp_scenario_known_output(const gp_scenario *scenario, size_t device,
 gp_place gp_scenario_place(const gp_scenario *scenario, const char *key);
 /* The declaration that a setting of this scenario matches. */
 const gp_setting_spec *gp_scenario_spec(const gp_scenario *scenario, const char *key);
+/* Whether only its own machine can reach a gateway that listens on this host. */
+bool gp_is_loopback(const char *host);
 
 #endif

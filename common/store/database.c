@@ -337,7 +337,7 @@ static const char NOTE_GAPS[] =
     " FROM batch_log b JOIN agents a ON a.number = hub GROUP BY hub, boot"
     " HAVING NOT max(last) OR count(*) < max(b.number);"
     "INSERT INTO event_log SELECT 0, name, 'log_gap', 'none of its log came' FROM agents"
-    " WHERE role IN ('plant', 'dso', 'microgrid', 'aggregator')"
+    " WHERE role IN ('plant', 'dso', 'microgrid', 'aggregator', 'gateway')"
     " AND number NOT IN (SELECT hub FROM batch_log)";
 
 bool gp_database_end_run(sqlite3 *database, const char *failure)

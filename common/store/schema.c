@@ -104,5 +104,30 @@ const gp_schema_addition gp_database_additions[] = {
       " min(rtt_ms) AS min_ms, avg(rtt_ms) AS mean_ms, max(rtt_ms) AS max_ms FROM message_log"
       " JOIN agents s ON s.number = sender JOIN agents r ON r.number = receiver"
       " WHERE rtt_ms IS NOT NULL AND r.host IS NOT NULL GROUP BY 1, 2" },
+
+    { "TABLE", "ocpp_message_log",
+      "(time_s REAL, wall_s REAL, identity TEXT, outbound INTEGER, kind TEXT, action TEXT,"
+      " bytes INTEGER, rtt_ms REAL, outcome TEXT, frame TEXT)" },
+    { "TABLE", "ocpp_limit_log",
+      "(time_s REAL, socket TEXT, profile TEXT, asked_kw REAL, sent REAL, sent_fallback REAL,"
+      " unit TEXT, expires_s REAL, answer TEXT, answered_s REAL)" },
+    { "TABLE", "ocpp_meter_log",
+      "(time_s REAL, socket TEXT, charger_unix_s REAL, kw REAL, kwh REAL, is_backlog INTEGER)" },
+    { "TABLE", "ocpp_power_log",
+      "(time_s REAL, socket TEXT, asked_kw REAL, drawn_kw REAL, is_estimated INTEGER)" },
+    { "TABLE", "ocpp_car_log", "(device INTEGER PRIMARY KEY, in_steps_kwh REAL)" },
+    { "VIEW", "ocpp_messages",
+      " AS SELECT time_s, wall_s, identity, iif(outbound, 'gateway', 'charger') AS sender, kind,"
+      " action, bytes, rtt_ms, outcome, frame FROM ocpp_message_log" },
+    { "VIEW", "ocpp_limits", " AS SELECT * FROM ocpp_limit_log" },
+    { "VIEW", "ocpp_meters",
+      " AS SELECT time_s, socket, charger_unix_s, kw, kwh,"
+      " iif(is_backlog, 'backlog', 'live') AS source FROM ocpp_meter_log UNION ALL"
+      " SELECT time_s, socket, NULL, drawn_kw, NULL, 'estimated' FROM ocpp_power_log"
+      " WHERE is_estimated" },
+    { "VIEW", "ocpp_power",
+      " AS SELECT time_s, lead(time_s, 1, max(time_s, (SELECT count(*) * (SELECT step_s FROM run)"
+      " FROM step_log))) OVER (PARTITION BY socket ORDER BY time_s, rowid) AS until_s, socket,"
+      " asked_kw, drawn_kw, is_estimated FROM ocpp_power_log" },
     { 0 },
 };

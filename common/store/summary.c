@@ -75,8 +75,10 @@ static const char *const FIGURES[] = {
     " max(kw) / (SELECT nullif(max(avg(source_kw), 0), 0) FROM step_log) AS peak_to_average"
     " FROM means",
 
+    /* A real car's meter has the last word on its energy, but closed steps stand. */
     "SELECT (SELECT total(requested_kwh) FROM devices WHERE kind != 'generator')"
-    " AS energy_requested_kwh, total(delivered_kwh) AS energy_delivered_kwh FROM step_log",
+    " AS energy_requested_kwh, total(delivered_kwh) + (SELECT total(delivered_kwh - in_steps_kwh)"
+    "  FROM ocpp_car_log JOIN devices ON number = device) AS energy_delivered_kwh FROM step_log",
 
     /* A car that is still plugged in at the end is not yet short. */
     "WITH finish(s) AS (SELECT count(*) * (SELECT step_s FROM run) FROM step_log)"
@@ -94,13 +96,18 @@ static const char *const FIGURES[] = {
     " AS cost_eur FROM step_log",
 
     "SELECT min(hz) AS frequency_nadir_hz FROM frequency_log",
+
+    "SELECT count(DISTINCT socket) AS real_chargers,"
+    " total(iif(is_estimated, until_s - time_s, 0)) AS estimated_s,"
+    " (SELECT count(*) FROM ocpp_limit_log WHERE answer = 'Accepted') AS profile_writes"
+    " FROM ocpp_power",
 };
 
 /* The events that users must know of: the first of each kind, and how many there were. */
 static const char WARNINGS[] =
     "SELECT kind, count(*) AS count, min(time_s) AS time_s, agent, detail FROM event_log"
     " WHERE kind NOT IN ('kill', 'freeze', 'cut', 'disobey', 'generation_loss', 'back', 'restart',"
-    " 'obeys', 'note') GROUP BY kind ORDER BY 3, 1";
+    " 'obeys', 'note', 'charger_online') GROUP BY kind ORDER BY 3, 1";
 
 static json_t *column_value(sqlite3_stmt *query, int column)
 {

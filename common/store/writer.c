@@ -20,6 +20,12 @@ enum {
     REGULATION,
     BRANCH_LOADINGS,
     ESTIMATE,
+    OCPP_MESSAGE,
+    OCPP_LIMIT,
+    OCPP_METER,
+    OCPP_POWER,
+    OCPP_CAR,
+    OCPP_CAR_DEVICE,
     STATEMENT_COUNT
 };
 
@@ -39,6 +45,12 @@ static const char *const STATEMENTS[STATEMENT_COUNT] = {
     [BRANCH_LOADINGS] = "INSERT OR IGNORE INTO branch_loading_log VALUES(?, ?)",
     [REGULATION] = "INSERT OR IGNORE INTO regulation_log VALUES(?, ?, ?)",
     [ESTIMATE] = "INSERT OR IGNORE INTO estimate_log VALUES(?, ?, ?, ?, ?)",
+    [OCPP_MESSAGE] = "INSERT INTO ocpp_message_log VALUES(?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [OCPP_LIMIT] = "INSERT INTO ocpp_limit_log VALUES(?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [OCPP_METER] = "INSERT INTO ocpp_meter_log VALUES(?, ?, ?, ?, ?, ?)",
+    [OCPP_POWER] = "INSERT INTO ocpp_power_log VALUES(?, ?, ?, ?, ?)",
+    [OCPP_CAR] = "REPLACE INTO ocpp_car_log VALUES(?, ?)",
+    [OCPP_CAR_DEVICE] = "REPLACE INTO devices VALUES(?, ?, 'ev', ?, ?, ?, ?, ?, ?, ?, ?, ?)",
 };
 
 /* The long tables take many rows per statement, which more than halves the cost of a row. */
@@ -128,8 +140,13 @@ static bool messages_are_sound(const Gp__MessageRows *rows)
 
 bool gp_batch_is_sound(const Gp__Batch *batch, bool from_plant)
 {
-    if (!from_plant && batch->n_steps + batch->n_devices + batch->n_frequencies > 0)
+    if (!from_plant && batch->n_steps + batch->n_devices + batch->n_frequencies +
+                               batch->n_ocpp_cars + batch->n_ocpp_powers >
+                           0)
         return false;
+    for (size_t i = 0; i < batch->n_ocpp_cars; i++)
+        if (!batch->ocpp_cars[i]->device)
+            return false;
     for (size_t i = 0; i < batch->n_steps; i++)
         if (batch->steps[i]->n_device != batch->steps[i]->n_device_kw ||
             batch->steps[i]->n_branch != batch->steps[i]->n_branch_kw ||
@@ -269,6 +286,58 @@ static bool add_algorithm_rows(gp_writer *writer, const Gp__Batch *batch)
     return ok;
 }
 
+static double or_null(double value)
+{
+    return value < 0 ? NAN : value;
+}
+
+static bool add_gateway_rows(gp_writer *writer, const Gp__Batch *batch)
+{
+    sqlite3_stmt *const *statements = writer->statements;
+    bool ok = true;
+
+    for (size_t i = 0; ok && i < batch->n_ocpp_messages; i++) {
+        const Gp__OcppMessageRow *row = batch->ocpp_messages[i];
+        ok = gp_sql_run(statements[OCPP_MESSAGE], "rrtittirtt", row->time_s, row->wall_s,
+                        row->identity, GP_I64(row->outbound), row->kind, row->action,
+                        GP_I64(row->bytes), or_null(row->rtt_ms), row->outcome, row->frame);
+    }
+    for (size_t i = 0; ok && i < batch->n_ocpp_limits; i++) {
+        const Gp__OcppLimitRow *row = batch->ocpp_limits[i];
+        ok = gp_sql_run(statements[OCPP_LIMIT], "rttrrrtrtr", row->time_s, row->socket,
+                        row->profile, row->asked_kw, row->sent, row->sent_fallback, row->unit,
+                        or_null(row->expires_s), row->answer, row->answered_s);
+    }
+    for (size_t i = 0; ok && i < batch->n_ocpp_meters; i++) {
+        const Gp__OcppMeterRow *row = batch->ocpp_meters[i];
+        ok = gp_sql_run(statements[OCPP_METER], "rtrrri", row->time_s, row->socket,
+                        or_null(row->charger_unix_s), or_null(row->kw), or_null(row->kwh),
+                        GP_I64(row->is_backlog));
+    }
+    return ok;
+}
+
+static bool add_real_socket_rows(gp_writer *writer, const Gp__Batch *batch)
+{
+    sqlite3_stmt *const *statements = writer->statements;
+    bool ok = true;
+
+    for (size_t i = 0; ok && i < batch->n_ocpp_powers; i++) {
+        const Gp__OcppPowerRow *row = batch->ocpp_powers[i];
+        ok = gp_sql_run(statements[OCPP_POWER], "rtrri", row->time_s, row->socket, row->asked_kw,
+                        row->drawn_kw, GP_I64(row->is_estimated));
+    }
+    for (size_t i = 0; ok && i < batch->n_ocpp_cars; i++) {
+        const Gp__OcppCarRow *row = batch->ocpp_cars[i];
+        const Gp__Device *car = row->device;
+        ok = gp_sql_run(statements[OCPP_CAR], "ir", GP_I64(row->number), row->in_steps_kwh) &&
+             gp_sql_run(statements[OCPP_CAR_DEVICE], "ittitrrrrrr", GP_I64(row->number), car->id,
+                        row->bus, GP_I64(row->phase), row->socket, car->arrival_s, car->departure_s,
+                        car->max_kw, car->energy_kwh, row->delivered_kwh, row->charging_s);
+    }
+    return ok;
+}
+
 static bool add_link_rows(gp_writer *writer, uint32_t hub, const Gp__Batch *batch)
 {
     bool ok =
@@ -308,7 +377,8 @@ bool gp_writer_add(gp_writer *writer, uint32_t hub, const Gp__Batch *batch)
     if (sqlite3_changes(writer->database) == 0)
         return true;
     return (add_link_rows(writer, hub, batch) && add_algorithm_rows(writer, batch) &&
-            add_plant_rows(writer, batch)) ||
+            add_plant_rows(writer, batch) && add_gateway_rows(writer, batch) &&
+            add_real_socket_rows(writer, batch)) ||
            undo(writer);
 }
 

@@ -79,6 +79,10 @@ static void print_charging(const json_t *summary)
     if (NUMBER("cars_short") > 0)
         printf("  Cars short       %.0f, the worst by %.2f kWh\n", NUMBER("cars_short"),
                NUMBER("worst_short_kwh"));
+    if (NUMBER("real_chargers") > 0)
+        printf("  Real chargers    %.0f, with %s; power estimated for %.0f s in all\n",
+               NUMBER("real_chargers"), GP_COUNTED(NUMBER("profile_writes"), "profile write"),
+               NUMBER("estimated_s"));
     if (NUMBER("curtailed_generation_kwh") >= 0.05)
         printf("  Generation       %.1f kWh curtailed\n", NUMBER("curtailed_generation_kwh"));
     if (!isnan(NUMBER("cost_eur")))

@@ -11,7 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { HOSTS_VERSION = 1, LONGEST_HOST = 253, ROLE_COUNT = GP__ROLE__ROLE_OPERATOR };
+enum { HOSTS_VERSION = 1, LONGEST_HOST = 253, ROLE_COUNT = GP__ROLE__ROLE_GATEWAY + 1 };
 enum { LARGEST_HOSTS_BYTES = 1 << 20, LEAST_PATIENCE_S = 3 };
 
 typedef struct {
@@ -50,9 +50,13 @@ static bool is_host(const char *text)
            strlen(text) <= LONGEST_HOST && text[strspn(text, allowed)] == '\0';
 }
 
+/* "gateway" may also be a socket's name, in a run that has no real charger. */
 static bool add_role(placing *p, int machine, const char *word)
 {
     for (int role = GP__ROLE__ROLE_PLANT; role < ROLE_COUNT; role++) {
+        if (role == GP__ROLE__ROLE_OPERATOR ||
+            (role == GP__ROLE__ROLE_GATEWAY && gp_names_find(&p->agent_set->names, word) >= 0))
+            continue;
         const char *name = gp_role_name(role);
         const size_t length = strlen(name);
         if (strncmp(word, name, length) == 0 &&
@@ -86,7 +90,7 @@ static void add_agents(placing *p, int machine, const gp_yaml *item)
     if (matches == 0)
         gp_fault(p->faults, item->place,
                  "\"%s\" is no agent of this run; give a name, a pattern such as \"mg-7*\", or one "
-                 "of the roles plant, recorder, dso, microgrid, aggregator and socket",
+                 "of the roles plant, recorder, dso, microgrid, aggregator, gateway and socket",
                  GP_SHOW(item->text));
 }
 
@@ -136,7 +140,8 @@ static void place_agents(gp_hosts *hosts, const gp_yaml *map, const gp_agent_set
                 add_agents(&p, machine, item);
     }
     for (int role = GP__ROLE__ROLE_PLANT; role < ROLE_COUNT; role++) {
-        share_role(&p, role, map->place);
+        if (role != GP__ROLE__ROLE_OPERATOR)
+            share_role(&p, role, map->place);
         free(p.sharers[role]);
     }
 }

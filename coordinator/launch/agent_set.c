@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { ROLE_COUNT = GP__ROLE__ROLE_OPERATOR + 1 };
+enum { ROLE_COUNT = GP__ROLE__ROLE_GATEWAY + 1 };
 
 typedef struct {
     const gp_scenario *scenario;
@@ -119,6 +119,8 @@ static void add_agents(set_builder *c)
          i++)
         add_agent(c, has_builder ? GP_BUILDER_NAME : scenario->aggregators.names[i],
                   GP__ROLE__ROLE_AGGREGATOR);
+    if (scenario->gateway)
+        add_agent(c, GP_GATEWAY_NAME, GP__ROLE__ROLE_GATEWAY);
 
     c->first_socket = c->agent_set->count;
     c->sockets = GP_ARENA_NEW(&c->agent_set->memory, Gp__Socket *, scenario->socket_count);
@@ -178,6 +180,8 @@ static void link_up(set_builder *c, bool has_launcher)
             continue;
         }
         dial(c, number, GP_RECORDER_NUMBER);
+        if (agent_set->briefs[number].role == GP__ROLE__ROLE_GATEWAY)
+            continue;
         dial(c, number, (int)number == dso ? -1 : dso);
         dial(c, GP_OPERATOR_NUMBER, (int)number);
     }
@@ -314,6 +318,27 @@ static void give_data(set_builder *c, Gp__Brief *brief, const gp_feeder *dso_fee
     }
 }
 
+/* The gateway is the last agent before the sockets. It is told nothing of the cars to come. */
+static void give_chargers(set_builder *c)
+{
+    const gp_scenario *scenario = c->scenario;
+    gp_arena *memory = &c->agent_set->memory;
+    Gp__Brief *briefs = c->agent_set->briefs, *gateway = &briefs[c->first_socket - 1];
+    Gp__Brief *const knowers[] = { &briefs[GP_PLANT_NUMBER], &briefs[GP_RECORDER_NUMBER], gateway };
+
+    gateway->gateway = gp_arena_copy(memory, scenario->gateway, 1, sizeof(Gp__Gateway));
+    for (size_t k = 0; k < GP_COUNT(knowers); k++) {
+        knowers[k]->n_chargers = scenario->charger_count;
+        knowers[k]->chargers = GP_ARENA_NEW(memory, Gp__Charger *, scenario->charger_count);
+        for (size_t i = 0; i < scenario->charger_count; i++) {
+            Gp__Charger *it = gp_arena_copy(memory, scenario->chargers[i], 1, sizeof *it);
+            it->fallback_kw = briefs[c->first_socket + it->socket_index].fallback_kw;
+            it->n_sessions = knowers[k] == gateway ? 0 : it->n_sessions;
+            knowers[k]->chargers[i] = it;
+        }
+    }
+}
+
 /* A socket learns only when it is itself to disobey. */
 static void give_sockets_their_events(set_builder *c)
 {
@@ -332,7 +357,7 @@ static void give_sockets_their_events(set_builder *c)
 
 gp_agent_set *gp_agent_set_new(const gp_scenario *scenario, bool has_launcher)
 {
-    const size_t most = GP_FIRST_PARTY + 1 + scenario->microgrids.count +
+    const size_t most = GP_FIRST_PARTY + 2 + scenario->microgrids.count +
                         scenario->aggregators.count + scenario->socket_count;
     gp_feeder *wrong_feeder = gp_scenario_known_feeder(scenario);
     const gp_feeder *dso_feeder = wrong_feeder ? wrong_feeder : scenario->feeder;
@@ -352,6 +377,8 @@ gp_agent_set *gp_agent_set_new(const gp_scenario *scenario, bool has_launcher)
     for (size_t number = 0; number < c.first_socket; number++)
         give_data(&c, &agent_set->briefs[number], dso_feeder);
     give_sockets_their_events(&c);
+    if (scenario->gateway)
+        give_chargers(&c);
 
     Gp__Brief *recorder = &agent_set->briefs[GP_RECORDER_NUMBER];
     recorder->bus_x = (double *)gp_feeder_positions(scenario->feeder);

@@ -7,7 +7,7 @@
 
 #define GP_OPERATOR_NAME "operator"
 
-/* Agents are numbered: these four, then any dso, microgrids, aggregators and sockets. */
+/* Agents are numbered: these four, then any dso, microgrids, aggregators, gateway and sockets. */
 enum {
     GP_PLANT_NUMBER,
     GP_RECORDER_NUMBER,

@@ -2,6 +2,7 @@
 
 #include "common/base/file.h"
 #include "common/protocol/protobuf.h"
+#include "coordinator/launch/sealing.h"
 
 #include <sodium.h>
 #include <stdlib.h>
@@ -28,17 +29,20 @@ static void digest(const char *bytes, size_t length, uint8_t seal[SEAL_BYTES])
 }
 
 static void pack_briefs(const gp_agent_set *agent_set, gp_process_spec process_spec,
-                        gp_buffer *bytes)
+                        const gp_contact *contacts, gp_buffer *bytes)
 {
+    gp_arena memory = { 0 };
     Gp__Bundle contents = GP__BUNDLE__INIT;
     uint8_t seal[SEAL_BYTES];
 
     contents.version = BUNDLE_VERSION;
     contents.agents = GP_NEW(Gp__Brief *, process_spec.count);
     for (; contents.n_agents < process_spec.count; contents.n_agents++)
-        contents.agents[contents.n_agents] =
-            &agent_set->briefs[process_spec.numbers[contents.n_agents]];
+        contents.agents[contents.n_agents] = gp_seal_secrets(
+            &agent_set->briefs[process_spec.numbers[contents.n_agents]],
+            &contacts[process_spec.numbers[contents.n_agents]].keys.public_key, &memory);
     gp_pack(&contents.base, bytes);
+    gp_arena_free(&memory);
     free(contents.agents);
     digest(bytes->data, bytes->length, seal);
     gp_pack_field_head(SEAL_FIELD, SEAL_BYTES, bytes);
@@ -60,7 +64,7 @@ bool gp_bundle_write(const char *directory, const gp_agent_set *agent_set,
     gp_buffer briefs = { 0 }, secrets = { 0 }, publics = { 0 }, addresses = { 0 };
     gp_names listed = { 0 };
 
-    pack_briefs(agent_set, process_spec, &briefs);
+    pack_briefs(agent_set, process_spec, contacts, &briefs);
     for (size_t i = 0; i < process_spec.count; i++) {
         const Gp__Brief *brief = &agent_set->briefs[process_spec.numbers[i]];
         const gp_contact *own = &contacts[brief->number];
@@ -199,6 +203,8 @@ gp_bundle *gp_bundle_read(const char *directory, const char *secret_path, gp_err
 
     bundle->directory = gp_strdup(directory);
     if (!read_briefs(bundle, error) || !read_secrets(bundle, secret_path, error) ||
+        !gp_unseal_secrets(bundle->contents->agents[0], &bundle->secret_keys, &bundle->memory,
+                           error) ||
         !read_list(bundle, "public.keys", GP_KEY_LIST, &bundle->public_keys, error) ||
         !read_list(bundle, "addresses", GP_ADDRESS_LIST, &bundle->addresses, error))
         gp_bundle_free(&bundle);

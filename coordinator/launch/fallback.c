@@ -1,6 +1,7 @@
 #include "coordinator/launch/fallback.h"
 
 #include "common/base/numbers.h"
+#include "common/device/charger.h"
 #include "common/device/kinds.h"
 #include "common/grid/limits.h"
 #include "common/protocol/series.h"
@@ -53,6 +54,15 @@ static void find_ranges(study *s)
         else
             range->least_kw = gp_max(range->least_kw, least_kw);
         if (gp_is_car(device->kind) && guaranteed_kw > 0)
+            range->guaranteed_kw = gp_max(guaranteed_kw, range->least_kw);
+    }
+    for (size_t i = 0; i < s->scenario->charger_count; i++) {
+        const Gp__Charger *charger = s->scenario->chargers[i];
+        socket_range *range = &s->ranges[charger->socket_index];
+
+        range->rating_kw = gp_charger_rating_kw(charger);
+        range->least_kw = gp_charger_least_kw(charger);
+        if (guaranteed_kw > 0 || charger->pauses_at_min)
             range->guaranteed_kw = gp_max(guaranteed_kw, range->least_kw);
     }
     /* A generator's profile may go above 1. */

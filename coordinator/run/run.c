@@ -141,6 +141,10 @@ static bool place_on_hosts(layout *run, const char *path, gp_error *error)
 
 static bool lay_out(layout *run, const gp_run_options *options, gp_error *error)
 {
+    if (options->in_process && run->agents->briefs[GP_PLANT_NUMBER].n_chargers > 0)
+        return gp_fail(error, GP_NOWHERE,
+                       "real chargers cannot follow the virtual clock of a run in one process; "
+                       "run it as processes, without --in-process");
     if (options->hosts_file && !place_on_hosts(run, options->hosts_file, error))
         return false;
 

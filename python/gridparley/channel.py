@@ -1,4 +1,4 @@
-"""The connection to the C agents. Its frames are described in algorithms/python/worker.h."""
+"""The connection to the C agents. Its frames are described in agents/worker.h."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The process that the program starts to run a script. See algorithms/python/worker.h."""
+"""The process that the program starts to run a script. See agents/worker.h."""
 
 import os
 import sys

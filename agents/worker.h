@@ -1,11 +1,12 @@
-/* A *worker* is the Python process that runs one script's parts for all the agents of this process
- * (python/gridparley/worker.py). It is driven by calls over a socket pair, so a part is still a
- * state machine: an event goes in, and what it sends and decides comes out.
+/* A *worker* is the Python process (python/gridparley/worker.py) that runs one script's parts for
+ * all the agents of this process, or the gateway's side of OCPP. It is driven by calls over a
+ * socket pair, so a part is still a state machine: an event goes in, and what it sends and decides
+ * comes out.
  *
  * A frame is two 32-bit lengths in the machine's byte order, a JSON object, and raw bytes, which
  * are most often doubles. */
-#ifndef GP_PYTHON_WORKER_H
-#define GP_PYTHON_WORKER_H
+#ifndef GP_AGENTS_WORKER_H
+#define GP_AGENTS_WORKER_H
 
 #include "common/net/post.h"
 
@@ -29,9 +30,12 @@ typedef struct {
     void *context;
 } gp_call;
 
+typedef enum { GP_SCRIPT_WORK, GP_PLAN_WORK, GP_OCPP_WORK } gp_work;
+
 /* Never NULL: one that could not start fails its calls. For a plan, $GRIDPARLEY_WORKER_FD may name
- * an open connection to use in place of a child, as the Gymnasium environment does. */
-gp_worker *gp_worker_start(bool is_plan);
+ * an open connection to use in place of a child, as the Gymnasium environment does. For OCPP,
+ * $GRIDPARLEY_OCPP_FD does, so that tests can put chargers on a virtual clock. */
+gp_worker *gp_worker_start(gp_work work);
 void gp_worker_free(gp_worker **worker);
 /* Replaces the frame by the worker's reply. If the worker has ended or is stuck, that has only the
  * key "error", now and in every later call. */

@@ -1,4 +1,4 @@
-#include "algorithms/python/worker.h"
+#include "agents/worker.h"
 
 #include "common/base/file.h"
 #include "common/base/now.h"
@@ -91,13 +91,14 @@ static _Noreturn void become_worker(int fd, char **command, char **environment, 
     _exit(CANNOT_START);
 }
 
-static void spawn(gp_worker *worker)
+static void spawn(gp_worker *worker, gp_work work)
 {
     /* In the Python package, in a build directory, and as installed by make. */
     static const char *const places[] = { "../worker.py", "share/../python/gridparley/worker.py",
                                           "../share/gridparley/python/gridparley/worker.py" };
     char *entry = find_beside_program(places, GP_COUNT(places));
-    char *command[] = { worker->python, "-u", entry, NULL }, **environment = NULL;
+    char *command[] = { worker->python, "-u", entry, work == GP_OCPP_WORK ? "ocpp" : NULL, NULL };
+    char **environment = NULL;
     const pid_t parent = getpid();
     size_t count = 0;
     int pair[2];
@@ -126,15 +127,17 @@ static void spawn(gp_worker *worker)
     free(entry);
 }
 
-gp_worker *gp_worker_start(bool is_plan)
+gp_worker *gp_worker_start(gp_work work)
 {
-    const char *given_fd = is_plan ? getenv("GRIDPARLEY_WORKER_FD") : NULL;
+    const char *given_fd = work == GP_PLAN_WORK   ? getenv("GRIDPARLEY_WORKER_FD")
+                           : work == GP_OCPP_WORK ? getenv("GRIDPARLEY_OCPP_FD")
+                                                  : NULL;
     gp_worker *worker = GP_NEW(gp_worker, 1);
 
     worker->python = find_python();
     worker->fd = given_fd ? fcntl((int)strtol(given_fd, NULL, 10), F_DUPFD_CLOEXEC, 0) : -1;
     if (worker->fd < 0)
-        spawn(worker);
+        spawn(worker, work);
     return worker;
 }
 
