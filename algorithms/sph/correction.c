@@ -64,6 +64,34 @@ static bool release_generators(const gp_planner_inputs *inputs, uint32_t step)
     return has_any;
 }
 
+static bool is_under_voltage(const gp_model *model)
+{
+    for (size_t i = 0; i < model->limit_count; i++)
+        if (model->limits[i].quantity.kind == GP_VOLTAGE_PU && !model->limits[i].is_upper &&
+            model->room[i] < 0)
+            return true;
+    return false;
+}
+
+/* Whether the plan leaves a voltage too low both before and after the taps' answer. The step then
+ * breaks the limits whatever is corrected, and holding cars back for the taps only costs energy. */
+static bool is_past_correcting(gp_model *model, const gp_dispatch_party *party, gp_arena *arena)
+{
+    double *drawn_kw = GP_ARENA_NEW(arena, double, 2 * model->brief->n_points);
+    const double *none_kw = drawn_kw + model->brief->n_points;
+
+    for (size_t i = 0; i < party->offer->n_wanted_kw; i++)
+        drawn_kw[party->points[i]] = party->offer->wanted_kw[i] + party->offer->fixed_kw[i];
+    if (!gp_model_solve(model, drawn_kw, none_kw) || !is_under_voltage(model))
+        return false;
+
+    gp_flow *flow = gp_model_trial(model, model->load_scale, 1);
+    if (!flow || !gp_model_settle_trial(model))
+        return false;
+    gp_model_find_room(model, flow, model->room);
+    return is_under_voltage(model);
+}
+
 bool gp_correction_apply(gp_correction *correction)
 {
     const gp_planner_inputs *inputs = correction->inputs;
@@ -89,6 +117,10 @@ bool gp_correction_apply(gp_correction *correction)
                                 .points =
                                     gp_flexibility_points(correction->flexibility, &point_count),
                                 .offer = gp_flexibility_measure(correction->flexibility) };
+    if (party.keeps_energy && !has_generation && is_past_correcting(model, &party, &arena)) {
+        gp_arena_free(&arena);
+        return false;
+    }
     const gp_unheld_limits unheld =
         gp_redispatch(model, (gp_cells){ 0, NULL, none_kw, none_kw }, &party, 1, &arena);
 

@@ -1,34 +1,32 @@
-/* The cost J (see sph.h) under a linear model of the voltage drops. The worst drop of each slot
- * is replaced by a smooth maximum (norm.h), so that J has derivatives. One kind of model is for
- * plain trees, and one for any feeder. */
+/* The slope of J (see sph.h) under a linear model of the drops around their last AC solutions.
+ *
+ * In each slot the worst drop is replaced by a soft maximum of width s: the peaks count with
+ * weights in proportion to 2^(drop / s), and the slot's *level* is their weighted mean. A point's
+ * *price* is the slope of level^6 by its power. */
 #ifndef GP_SPH_COST_H
 #define GP_SPH_COST_H
 
-#include "algorithms/sph/drops.h"
+#include "algorithms/sph/drop_map.h"
 
-/* Some slots in a row at one point. The arrays that go with it have an entry for each. */
+/* Rows (terms.h) have `width` vectors, and a point's is that of its input. */
 typedef struct {
-    uint32_t point;
-    size_t first_slot, slot_count;
-} gp_reach;
+    size_t width;
+    gp_lanes *kw;          /* the free cars' power at each point: for the caller to add up */
+    gp_lanes *price;       /* in no particular unit */
+    gp_lanes *gross_price; /* the same, were no load to relieve any node */
+    gp_lanes *softness_pu; /* one row: s */
+    struct gp_cost_work *work;
+} gp_cost;
 
-typedef struct {
-    /* Borrows the drops, for one plan. */
-    void *(*create)(gp_drops *drops);
-    void (*destroy)(void *cost);
-    /* Starts afresh from the drops as they were last measured. `smooth` must follow. */
-    void (*linearise)(void *cost);
-    /* From here on, a drop counts if it is within about 2^-squarings of the worst. */
-    void (*smooth)(void *cost, int squarings);
-    /* The first and second derivatives by the point's power. */
-    void (*slopes)(void *cost, gp_reach reach, double *slope, double *curvature);
-    /* How much the cost would rise. */
-    double (*propose)(void *cost, gp_reach reach, const double *change_kw);
-    /* Makes the change that was last proposed, which must be given again. */
-    void (*accept)(void *cost, gp_reach reach, const double *change_kw);
-} gp_cost_kind;
+/* Borrows both, which must be up to date and stay so. Cars that are fixed are part of the model. */
+gp_cost *gp_cost_new(const gp_drops *drops, const gp_drop_map *map);
+void gp_cost_free(gp_cost **cost);
 
-extern const gp_cost_kind gp_tree_cost;   /* for plain trees of any size */
-extern const gp_cost_kind gp_matrix_cost; /* for any feeder */
+/* Sets `kw` to 0. */
+void gp_cost_clear(gp_cost *cost);
+/* The most that `kw` could move any peak's drop, in each slot. Overwrites the prices. */
+void gp_cost_find_reach(gp_cost *cost, gp_lanes *reach_pu);
+/* Fills the prices at `kw`, which it overwrites. s is each slot's worst drop over `sharpness`. */
+void gp_cost_find_prices(gp_cost *cost, float sharpness);
 
 #endif

@@ -7,8 +7,8 @@
 #include <string.h>
 
 enum { MOST_HALVINGS = 30 };
-/* Flows are costly with more than this many voltages to find, in all and for each car's power. */
-enum { FEW_VOLTAGES = 50000, FEW_VOLTAGES_PER_POWER = 10 };
+/* Flows are costly with more than this many voltages to find. */
+enum { FEW_VOLTAGES = 20000 };
 /* A slot this many ahead is half as urgent to solve again, since later plans may see to it. */
 static const double URGENT_SLOTS = 12;
 
@@ -40,6 +40,15 @@ static void order_nodes(work *w, const gp_feeder *feeder)
     }
 }
 
+static int node_of(const gp_feeder *feeder, const Gp__Point *point)
+{
+    int node = gp_feeder_find_node(feeder, (int)point->bus, (int)point->phase);
+
+    for (int phase = 1; node < 0 && phase <= 3; phase++)
+        node = gp_feeder_find_node(feeder, (int)point->bus, phase);
+    return node;
+}
+
 gp_drops *gp_drops_new(const gp_problem *problem)
 {
     const gp_feeder *feeder = gp_flow_feeder(problem->flow);
@@ -59,7 +68,11 @@ gp_drops *gp_drops_new(const gp_problem *problem)
     w->generated_kw = GP_ARENA_NEW(&w->memory, double, w->point_count);
     w->kvar = GP_ARENA_NEW(&w->memory, double, w->point_count);
     w->worst_beyond_pu = GP_ARENA_NEW(&w->memory, float, w->node_count);
+    drops->is_peak = GP_ARENA_NEW(&w->memory, bool, w->node_count);
+    drops->point_node = GP_ARENA_NEW(&w->memory, int, w->point_count);
     order_nodes(w, feeder);
+    for (size_t point = 0; point < w->point_count; point++)
+        drops->point_node[point] = node_of(feeder, problem->points[point]);
     return drops;
 }
 
@@ -69,7 +82,6 @@ static void forget_slots(gp_slot_drops *slots, size_t count)
         free(slots[i].point_kw);
         free(slots[i].taps);
         free(slots[i].drop_pu);
-        free(slots[i].peaks);
     }
     free(slots);
 }
@@ -90,10 +102,7 @@ void gp_drops_free(gp_drops **drops)
 
 bool gp_drops_are_costly(const gp_drops *drops)
 {
-    const size_t voltages = drops->work->node_count * drops->problem->slot_count;
-
-    return voltages > FEW_VOLTAGES &&
-           voltages > FEW_VOLTAGES_PER_POWER * gp_problem_power_count(drops->problem);
+    return drops->work->node_count * drops->problem->slot_count > FEW_VOLTAGES;
 }
 
 void gp_drops_begin_plan(gp_drops *drops)
@@ -165,18 +174,17 @@ static double solve_flow(const gp_drops *drops, size_t slot, const int32_t *taps
     return share;
 }
 
-static void find_peaks(const work *w, gp_slot_drops *slot)
+static void find_peaks(gp_drops *drops, const float *drop_pu)
 {
-    const float *drop_pu = slot->drop_pu;
+    const work *w = drops->work;
     float *beyond_pu = memcpy(w->worst_beyond_pu, drop_pu, w->node_count * sizeof(float));
 
-    free(slot->peaks);
-    slot->peaks = NULL;
-    slot->peak_count = 0;
     for (size_t i = w->node_count; i-- > 0;) {
         const int node = w->order[i], parent = w->parent[node];
-        if (drop_pu[node] >= beyond_pu[node] && (parent < 0 || drop_pu[node] > drop_pu[parent]))
-            *GP_APPEND(slot->peaks, slot->peak_count) = node;
+        if (drop_pu[node] >= beyond_pu[node] && (parent < 0 || drop_pu[node] > drop_pu[parent])) {
+            drops->peak_count += !drops->is_peak[node];
+            drops->is_peak[node] = true;
+        }
         if (parent >= 0 && beyond_pu[node] > beyond_pu[parent])
             beyond_pu[parent] = beyond_pu[node];
     }
@@ -204,14 +212,14 @@ static bool solve_slot(gp_drops *drops, size_t number)
     }
     slot->worst_pu = worst_pu;
     slot->is_solved = true;
-    find_peaks(w, slot);
+    find_peaks(drops, slot->drop_pu);
     if (w->tap_bytes == 0 || memcmp(slot->taps, gp_flow_taps(flow), w->tap_bytes) == 0)
         return false;
     memcpy(slot->taps, gp_flow_taps(flow), w->tap_bytes);
     return true;
 }
 
-double gp_drops_slot_j(const gp_drops *drops, size_t slot)
+static double slot_j(const gp_drops *drops, size_t slot)
 {
     return pow(10 * drops->slots[slot].worst_pu, 6) * gp_problem_slot_length(drops->problem, slot);
 }
@@ -221,7 +229,7 @@ static void add_up_slots(gp_drops *drops)
     drops->j = 0;
     drops->worst_slot = 0;
     for (size_t slot = 0; slot < drops->slot_count; slot++) {
-        drops->j += gp_drops_slot_j(drops, slot);
+        drops->j += slot_j(drops, slot);
         if (drops->slots[slot].worst_pu > drops->slots[drops->worst_slot].worst_pu)
             drops->worst_slot = slot;
     }
@@ -274,17 +282,6 @@ void gp_drops_measure_some(gp_drops *drops, size_t count)
     }
     add_up_slots(drops);
     free(urgencies);
-}
-
-bool gp_drops_unmeasured(const gp_drops *drops, uint32_t point, double *kw)
-{
-    bool has_any = false;
-
-    for (size_t slot = 0; slot < drops->slot_count; slot++) {
-        kw[slot] = planned_kw(drops, slot)[point] - drops->slots[slot].point_kw[point];
-        has_any |= kw[slot] != 0;
-    }
-    return has_any;
 }
 
 bool gp_drops_revisit(gp_drops *drops, size_t slot)

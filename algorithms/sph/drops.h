@@ -14,10 +14,6 @@ typedef struct {
     int32_t *taps;
     float *drop_pu; /* per node: how far it is below the source */
     double worst_pu;
-    /* The nodes that could become the worst: each has a greater drop than the one that feeds it,
-     * and none that it feeds has more. */
-    int *peaks;
-    size_t peak_count;
 } gp_slot_drops;
 
 typedef struct {
@@ -25,13 +21,18 @@ typedef struct {
     gp_slot_drops *slots;
     size_t slot_count, worst_slot;
     double j; /* the paper's measure, each step with weight 1 */
+    /* Per node: whether it could become the worst. In some solution so far, a peak has had a
+     * greater drop than the node that feeds it, and no less than any that it feeds. */
+    bool *is_peak;
+    size_t peak_count;
+    int *point_node; /* per point: one of its nodes */
     struct gp_drops_work *work;
 } gp_drops;
 
 /* Borrows the problem, which may be empty as yet. */
 gp_drops *gp_drops_new(const gp_problem *problem);
 void gp_drops_free(gp_drops **drops);
-/* Whether solving all the problem's slots takes far longer than a step for each of its cars. */
+/* Whether solving all the problem's slots is too much to do in every step. */
 bool gp_drops_are_costly(const gp_drops *drops);
 /* Takes up the problem's slots, which may then not change until the next call. */
 void gp_drops_begin_plan(gp_drops *drops);
@@ -40,11 +41,7 @@ void gp_drops_begin_plan(gp_drops *drops);
 double gp_drops_measure(gp_drops *drops);
 /* Solves only the slots that are new, and `count` of those that are most out of date. */
 void gp_drops_measure_some(gp_drops *drops, size_t count);
-/* Per slot: the point's power at that call, less that in the solution. False if all are 0. */
-bool gp_drops_unmeasured(const gp_drops *drops, uint32_t point, double *kw);
 
-/* One slot's part in J. */
-double gp_drops_slot_j(const gp_drops *drops, size_t slot);
 /* Leaves the problem's flow at the slot's solution. False if there is none. */
 bool gp_drops_revisit(gp_drops *drops, size_t slot);
 

@@ -1,5 +1,6 @@
 /* When to plan, and for whom: from the schedule table to a problem, and from its solution back to
  * courses. */
+#include "algorithms/sph/arrivals.h"
 #include "algorithms/sph/correction.h"
 #include "algorithms/sph/margin.h"
 #include "algorithms/sph/particles.h"
@@ -17,21 +18,22 @@
 enum { MOST_SINGLE_STEPS = 300, MOST_SLOTS = 2000 };
 /* A problem with at most this many powers is cheap enough to solve in full at every change. */
 enum { SMALL_PROBLEM = 4000 };
+enum { NODES_PER_NEW_CAR = 10 };
 /* Bookings come into the plan between one and two of these before they arrive. */
 static const double WINDOW_S = 86400;
-/* Room is kept for this much of a car that may not come: a hedge between the two mistakes. */
-static const double EXPECTED_SHARE = 0.5;
 static const double NEGLIGIBLE_KWH = 1e-6;
 
 typedef struct {
     const gp_planner_inputs *inputs;
-    bool uses_particles, refines, catches_up;
-    double step_s, step_hours, slot_s, anticipation_s, interval_s;
+    bool uses_particles, refines, catches_up, is_online;
+    double step_s, step_hours, slot_s, interval_s;
     uint64_t seed;
     gp_margins margins;
 
+    gp_arrivals *arrivals;
     gp_problem problem;
     gp_drops *drops;
+    gp_drop_map *map;
     gp_correction *correction;
     bool was_corrected; /* in the step before */
     size_t *
@@ -57,8 +59,11 @@ static void *create(const gp_planner_inputs *inputs)
     self->step_hours = self->step_s / GP_SECONDS_PER_HOUR;
     self->slot_s = gp_setting_number(settings, "control.sph.slot");
     self->interval_s = gp_setting_number(settings, "control.sph.replan_interval");
-    if (self->refines && gp_setting_on(settings, "control.sph.online"))
-        self->anticipation_s = gp_setting_number(settings, "control.sph.anticipation");
+    self->is_online = gp_setting_on(settings, "control.sph.online");
+    self->arrivals =
+        gp_arrivals_new(brief, self->refines && self->is_online
+                                   ? gp_setting_number(settings, "control.sph.anticipation")
+                                   : 0);
     self->seed = (uint64_t)gp_setting_number(settings, "seed");
     self->margins = gp_margins_of(brief);
     self->replanned_s = -INFINITY;
@@ -69,6 +74,7 @@ static void *create(const gp_planner_inputs *inputs)
                                   .post = inputs->hub->post,
                                   .step_s = self->step_s };
     self->drops = gp_drops_new(&self->problem);
+    self->map = gp_drop_map_new(self->drops);
     self->correction = gp_correction_new(inputs);
     for (size_t peer = 0; peer < brief->n_peers; peer++)
         if (brief->peers[peer]->n_generation_fallback_kw > 0)
@@ -79,6 +85,8 @@ static void *create(const gp_planner_inputs *inputs)
 static void destroy(void *context)
 {
     planner *self = context;
+    gp_arrivals_free(&self->arrivals);
+    gp_drop_map_free(&self->map);
     gp_drops_free(&self->drops);
     gp_correction_free(&self->correction);
     free(self->entry_of);
@@ -192,46 +200,31 @@ static void add_booked_cars(planner *self)
     }
 }
 
-/* Online, early cars would spread into hours that later ones will need. So each car that came in
- * the last anticipation_s is expected once more, that much later, and room is kept for it. Cars
- * that were there when the run began say nothing about the rate of arrivals. */
-static void add_expected_cars(planner *self)
+/* A plan gets the full effort if many of its cars are new. Online, where arrivals soon overtake
+ * a plan, they must also be many for the feeder's size. */
+static gp_effort effort_for(const planner *self, size_t new_count)
 {
-    const gp_schedule_table *schedules = self->inputs->schedules;
-    const Gp__Clock *clock = self->inputs->hub->brief->clock;
+    const size_t node_count = gp_feeder_node_count(gp_flow_feeder(self->problem.flow));
+    const bool is_soon_outdated =
+        self->is_online && (self->problem.car_count > self->booked_count ||
+                            NODES_PER_NEW_CAR * new_count < node_count);
 
-    for (size_t i = 0; i < gp_schedule_table_count(schedules); i++) {
-        const gp_scheduled_device *entry = gp_schedule_table_entry(schedules, i);
-        const Gp__Device *device = entry->device;
-        const gp_car car = {
-            .point = entry->point,
-            .first_step = gp_clock_step_from(clock, device->arrival_s + self->anticipation_s),
-            .end_step = gp_clock_step_from(clock, device->departure_s + self->anticipation_s),
-            .max_kw = EXPECTED_SHARE * device->max_kw,
-            .energy_kwh = EXPECTED_SHARE * device->energy_kwh,
-            .min_kw = gp_least_kw(device, self->margins.min_kw),
-        };
-        if (device->arrival_s > 0 && car.first_step > present_step(self) &&
-            car.first_step < car.end_step && car.max_kw > 0 && car.energy_kwh > 0)
-            gp_car_charge_evenly(gp_problem_add(&self->problem, car));
-    }
+    return 4 * new_count <= self->booked_count || is_soon_outdated ? GP_REFINE_BRIEFLY
+                                                                   : GP_REFINE_FULLY;
 }
 
-/* A routine plan is one in which few of the cars are new. */
-static void solve(planner *self, bool is_small, bool is_routine)
+static void solve(planner *self, gp_effort effort)
 {
     gp_problem *problem = &self->problem;
     gp_random random = gp_random_new(gp_hash_mix(self->seed, present_step(self)), "sph");
-    const gp_effort if_large = is_routine ? GP_REFINE_BRIEFLY : GP_REFINE_FULLY;
 
     if (self->uses_particles)
         gp_settle_particles(problem, &random);
     if (self->refines)
-        gp_refine(problem, self->drops, is_small ? GP_REFINE_THOROUGHLY : if_large,
-                  is_routine && gp_drops_are_costly(self->drops));
+        gp_refine(problem, self->drops, self->map, effort);
     for (size_t i = 0; i < problem->car_count && !self->refines; i++)
         if (!problem->cars[i].is_fixed && problem->cars[i].min_kw > 0)
-            gp_car_gather(&problem->cars[i]);
+            gp_car_gather(&problem->cars[i], NULL);
 }
 
 /* A power that is still below the minimum is raised to it, and the car is full a little early. */
@@ -282,7 +275,7 @@ static void patch_courses(planner *self)
         if (!entry->course)
             defer(self, car);
         if (car->min_kw > 0)
-            gp_car_gather(car);
+            gp_car_gather(car, NULL);
         set_course(self, i);
     }
 }
@@ -306,9 +299,8 @@ static void replan(planner *self, bool is_time_for_all)
     }
     patch_courses(self);
     if (free_count > 0) {
-        if (self->anticipation_s > 0)
-            add_expected_cars(self);
-        solve(self, is_small, 4 * new_count <= self->booked_count);
+        gp_arrivals_expect(self->arrivals, problem);
+        solve(self, effort_for(self, new_count));
         self->replanned_s = problem->first_step * self->step_s;
     }
     for (size_t i = 0; i < self->booked_count; i++)
@@ -332,6 +324,7 @@ static void plan(void *context)
     for (size_t i = 0; i < gp_schedule_table_count(schedules) && !must_plan; i++)
         must_plan = !gp_schedule_table_entry(schedules, i)->course &&
                     is_due(self, gp_schedule_table_entry(schedules, i), WINDOW_S);
+    gp_arrivals_note(self->arrivals, schedules, present_step(self));
     gp_correction_begin_step(self->correction);
     if (must_plan)
         replan(self, is_time_for_all);

@@ -180,18 +180,28 @@ static int compare_slots(const void *a, const void *b, void *powers)
     return first < second ? -1 : 1;
 }
 
-double gp_car_gather(gp_car *car)
+/* Into 0 to 1, keeping the order. */
+static double squeezed(double value)
+{
+    return (1 + value / (1 + fabs(value))) / 2;
+}
+
+double gp_car_gather(gp_car *car, double *owed_kw)
 {
     size_t *order = GP_NEW(size_t, car->slot_count);
-    double *slope = GP_NEW(double, car->slot_count);
+    double *slope = GP_NEW(double, 2 * car->slot_count), *height_kw = slope + car->slot_count;
     double wanted_hours = 0, kept_hours = 0;
 
     const double min_kw = gp_min(car->min_kw, car->max_kw);
     for (size_t i = 0; i < car->slot_count; i++) {
         order[i] = i;
+        /* A slot that is off, or high enough as it is, keeps its place. */
+        height_kw[i] = car->kw[i];
+        if (owed_kw && car->kw[i] > 0 && car->kw[i] < min_kw)
+            height_kw[i] = min_kw * squeezed((car->kw[i] + owed_kw[i]) / min_kw);
         wanted_hours += car->hours[i] * gp_min(car->kw[i] / min_kw, 1);
     }
-    qsort_r(order, car->slot_count, sizeof *order, compare_slots, car->kw);
+    qsort_r(order, car->slot_count, sizeof *order, compare_slots, height_kw);
     for (size_t i = 0; i < car->slot_count; i++) {
         const double hours = car->hours[order[i]];
         const bool is_needed = kept_hours * car->max_kw < car->energy_kwh * (1 - ENERGY_TOLERANCE);
@@ -203,7 +213,11 @@ double gp_car_gather(gp_car *car)
         slope[order[i]] = 1;
     }
     const double low_kw = kept_hours > 0 ? gp_min(min_kw, car->energy_kwh / kept_hours) : 0;
+    for (size_t i = 0; i < car->slot_count && owed_kw; i++)
+        owed_kw[i] += car->kw[i];
     gp_car_fill(car, car->kw, slope, low_kw, car->kw);
+    for (size_t i = 0; i < car->slot_count && owed_kw; i++)
+        owed_kw[i] -= car->kw[i];
     free(order);
     free(slope);
     return low_kw;

@@ -66,7 +66,8 @@ void gp_car_fill(const gp_car *car, const double *centre_kw, const double *slope
 /* The nearest schedule to the present one. */
 void gp_car_restore_energy(gp_car *car);
 /* Gathers its power into its highest slots, so that each has 0 or at least min_kw. Returns the
- * least that those may hold, which is below min_kw if no whole number of slots suits the energy. */
-double gp_car_gather(gp_car *car);
+ * least that those may hold, which is below min_kw if no whole number of slots suits the energy.
+ * Unless `owed_kw` is NULL, it counts towards each slot's height, and gains what the slot loses. */
+double gp_car_gather(gp_car *car, double *owed_kw);
 
 #endif

@@ -4,7 +4,8 @@ import random
 from collections import defaultdict
 
 import pytest
-from harness import ROOT, expected, gridparley
+from harness import ROOT, expected, gridparley, public_file
+from least_j import least_j, random_street
 from planning import (
     BEST_RESIDENTIAL_J,
     Car,
@@ -57,11 +58,21 @@ def test_particles_alone_settle_near_the_optimum(run, case, most_j):
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize(("min_kw", "margin"), [(0, 1.015), (1.44, 1.03)])
+@pytest.mark.parametrize(("min_kw", "margin"), [(0, 1.01), (1.44, 1.015)])
 def test_the_default_all_but_reaches_the_optimum(run, case, min_kw, margin):
     refined = run(case, f"chargers.min_kw={min_kw}")
     assert 0.999 <= refined.summary["j"] / expected(case)["j"]["optimum"] <= margin
     assert_all_delivered(refined)
+
+
+@pytest.mark.parametrize(
+    "seed", [62, 67, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (61, 63, 64, 66))]
+)
+def test_branched_streets_come_within_1_percent_of_an_independent_bound(run, tmp_path, seed):
+    scenario, street = random_street(tmp_path, seed)
+    planned = run(scenario)
+    assert 1 - 1e-4 <= planned.summary["j"] / least_j(street) <= 1.01
+    assert_all_delivered(planned)
 
 
 def test_skipping_the_particles_costs_next_to_nothing(run):
@@ -71,7 +82,7 @@ def test_skipping_the_particles_costs_next_to_nothing(run):
 
 def test_online_keeps_room_for_cars_to_come(run):
     online = run("ieee34-scaled", ONLINE)
-    assert online.summary["j"] <= 33
+    assert online.summary["j"] <= 1.5 * expected("ieee34-scaled")["j"]["optimum"]
     assert 40 <= run("ieee34-scaled", ONLINE, "control.sph.anticipation=0s").summary["j"] <= 44
     assert_all_delivered(online)
 
@@ -83,6 +94,13 @@ def test_keeping_room_helps_on_other_draws(run, tmp_path):
         blind = run("ieee34-scaled", *settings, "control.sph.anticipation=0s")
         ratios.append(run("ieee34-scaled", *settings).summary["j"] / blind.summary["j"])
     assert sum(ratios) / len(ratios) < 0.9
+
+
+def test_a_crowd_that_comes_at_once_is_not_expected_many_times_over(run, tmp_path):
+    cars = [Car(f"ev{i}", str(1 + i % 3), 1 + i % 6, 40, 2, 7.4) for i in range(150)]
+    settings = [f"sessions={write_cars(tmp_path / 'crowd.csv', cars)}", "log=totals"]
+    online, offline = (run("sph-four-node", *settings, one).summary for one in (ONLINE, OFFLINE))
+    assert online["j"] <= 1.5 * offline["j"]
 
 
 def test_online_plans_do_not_depend_on_later_arrivals(run, tmp_path):
@@ -156,14 +174,6 @@ def test_a_run_of_several_days_is_planned_as_it_goes(run, tmp_path, knowledge):
     assert_all_delivered(planned)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_tree_is_planned_as_well_as_with_exact_sensitivities(run, tmp_path, seed):
-    as_tree = run(write_street(tmp_path, seed, 60), OFFLINE)
-    exact = run(write_street(tmp_path, seed, 60, is_plain=False), OFFLINE)
-    assert as_tree.summary["j"] == pytest.approx(exact.summary["j"], rel=0.02)
-    assert_all_delivered(as_tree)
-
-
 @pytest.mark.parametrize(("seed", "is_plain"), [(0, True), (1, False)])
 def test_sparing_power_flows_on_a_large_feeder_costs_little(run, tmp_path, seed, is_plain):
     small = run(write_street(tmp_path, seed, 12, 0, is_plain), ONLINE)
@@ -230,9 +240,34 @@ def test_what_it_cannot_serve_is_refused_with_the_reason(example, reason):
 
 
 @pytest.mark.slow
-def test_416_cars_are_planned_within_3_percent_of_the_best(run, tmp_path):
+def test_416_cars_are_planned_within_1_percent_of_the_best(run, tmp_path):
     planned = run("ieee37-residential", *residential_in_slots(tmp_path), OFFLINE, "log=totals")
-    assert planned.summary["j"] <= 1.03 * BEST_RESIDENTIAL_J
+    assert planned.summary["j"] <= 1.01 * BEST_RESIDENTIAL_J
+    assert_all_delivered(planned)
+
+
+def utility_night(folder, model, share):
+    scenario = folder / "scenario.yaml"
+    scenario.write_text(
+        f"version: 1\nfeeder: {{opendss: {public_file(f'opendss/{model}')}}}\nlog: totals\n"
+        'time: {start: "16:00", duration: 16h, step: 15min}\n'
+        f"sessions: {{synthetic: {{share: {share}}}}}\n"
+    )
+    return scenario
+
+
+@pytest.mark.slow
+def test_thousands_of_cars_on_an_unbalanced_feeder_stay_within_the_voltage_limits(run, tmp_path):
+    scenario = utility_night(tmp_path, "ckt24/master_ckt24.dss", 1.5)
+    free, planned = run(scenario), run(scenario, "control.plan=sph")
+    assert planned.summary["violation_steps"] == 0 < free.summary["violation_steps"]
+    assert planned.summary["j"] < 0.65 * free.summary["j"]
+    assert_all_delivered(planned)
+
+
+def test_a_voltage_that_stays_too_low_after_the_taps_move_costs_no_energy(run, tmp_path):
+    planned = run(utility_night(tmp_path, "34Bus/ieee34Mod1.dss", 1), "control.plan=sph")
+    assert planned.summary["violation_steps"] == 64
     assert_all_delivered(planned)
 
 
