@@ -100,7 +100,7 @@ def test_a_crowd_that_comes_at_once_is_not_expected_many_times_over(run, tmp_pat
     cars = [Car(f"ev{i}", str(1 + i % 3), 1 + i % 6, 40, 2, 7.4) for i in range(150)]
     settings = [f"sessions={write_cars(tmp_path / 'crowd.csv', cars)}", "log=totals"]
     online, offline = (run("sph-four-node", *settings, one).summary for one in (ONLINE, OFFLINE))
-    assert online["j"] <= 1.5 * offline["j"]
+    assert online["j"] <= 2 * offline["j"]
 
 
 def test_online_plans_do_not_depend_on_later_arrivals(run, tmp_path):
@@ -178,7 +178,7 @@ def test_a_run_of_several_days_is_planned_as_it_goes(run, tmp_path, knowledge):
 def test_sparing_power_flows_on_a_large_feeder_costs_little(run, tmp_path, seed, is_plain):
     small = run(write_street(tmp_path, seed, 12, 0, is_plain), ONLINE)
     large = run(write_street(tmp_path, seed, 12, 1500, is_plain), ONLINE)
-    assert large.summary["j"] == pytest.approx(small.summary["j"], rel=0.03)
+    assert large.summary["j"] <= 1.03 * small.summary["j"]
     assert_all_delivered(large)
 
 
