@@ -1,6 +1,6 @@
 # make install    into $(DESTDIR)$(PREFIX); `make uninstall` removes it
 # make deb        a Debian package, in $(BUILD)/deb
-# make image      a container image, from $(BASE)
+# make image      a container image, from $(BASE); with WITH_OCPP=1 it can talk to real chargers
 
 PREFIX ?= /usr/local
 UNITDIR ?= $(PREFIX)/lib/systemd/system
@@ -45,4 +45,5 @@ deb:
 
 image:
 	docker build $(DOCKER_BUILD_FLAGS) --build-arg BASE=$(BASE) \
-	    --build-arg PYTHON_PACKAGES='$(PYTHON_PACKAGES)' -t $(IMAGE) -f deploy/docker/Dockerfile .
+	    --build-arg PYTHON_PACKAGES='$(PYTHON_PACKAGES)' --build-arg WITH_OCPP='$(WITH_OCPP)' \
+	    -t $(IMAGE) -f deploy/docker/Dockerfile .

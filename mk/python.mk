@@ -1,17 +1,17 @@
 # make wheel          a wheel in build/wheel, with the program and every library that it needs
-# make python-extras  install Gymnasium and pandas, with which the package is tested and its types
-#                     are checked; those tests skip without them
+# make python-extras  install Gymnasium, pandas, ocpp and websockets, with which the package is
+#                     tested and its types are checked; those tests skip without them
 # make bench-python   least laxity in Python beside ACN-Sim, and the environment beside EV2Gym
 
 # Not under $(BUILD), so that the sanitizer build's tests find the same one.
 EXTRAS := build/python-extras
 EXTRAS_PACKAGES := gymnasium==1.4.0 numpy==2.4.6 pandas==2.3.3 scipy==1.17.1 mypy==1.11.2 \
-                   pytest==8.3.5
+                   pytest==8.3.5 ocpp==2.1.0 websockets==17.4
 
 .PHONY: wheel python-extras python-types bench-python bench-laxity bench-environment
 python-extras: $(EXTRAS)/installed
 
-$(EXTRAS)/installed:
+$(EXTRAS)/installed: mk/python.mk
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet $(EXTRAS_PACKAGES)
 	@touch $@

@@ -4,6 +4,7 @@
 #include "common/protocol/clock.h"
 #include "coordinator/cli/commands.h"
 #include "coordinator/cli/input.h"
+#include "coordinator/cli/ocpp.h"
 #include "coordinator/cli/terminal.h"
 
 #include <math.h>
@@ -59,8 +60,10 @@ int gp_command_check(int argc, char **argv)
         gp_open_scenario(gp_parse_options(argc, argv, &usage, NULL)[0], overrides);
 
     free(overrides.words);
-    if (!scenario)
+    if (!scenario || !gp_check_chargers(scenario, true)) {
+        gp_scenario_free(&scenario);
         return GP_EXIT_BAD_INPUT;
+    }
 
     try_base_load(scenario);
     double energy_kwh = 0;
@@ -71,6 +74,11 @@ int gp_command_check(int argc, char **argv)
         gp_setting_text(scenario->settings, "name"), gp_feeder_bus_count(scenario->feeder),
         GP_COUNTED(scenario->socket_count, "socket"), GP_COUNTED(scenario->device_count, "device"),
         energy_kwh, GP_COUNTED(scenario->clock->step_count, "step"), scenario->clock->step_s);
+    if (scenario->gateway)
+        gp_print_line(stdout,
+                      "It listens on %s port %u for %s, whose cars are not in those figures",
+                      scenario->gateway->host, scenario->gateway->port,
+                      GP_COUNTED(scenario->charger_count, "real charger"));
     gp_scenario_free(&scenario);
     return GP_EXIT_DONE;
 }

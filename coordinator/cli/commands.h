@@ -16,6 +16,7 @@ int gp_command_agent(int argc, char **argv);
 int gp_command_delegate(int argc, char **argv);
 int gp_command_deploy(int argc, char **argv);
 int gp_command_key(int argc, char **argv);
+int gp_command_ocpp(int argc, char **argv);
 int gp_command_serve(int argc, char **argv);
 int gp_command_status(int argc, char **argv);
 

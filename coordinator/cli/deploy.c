@@ -2,6 +2,7 @@
 #include "common/base/file.h"
 #include "coordinator/cli/commands.h"
 #include "coordinator/cli/input.h"
+#include "coordinator/cli/ocpp.h"
 #include "coordinator/cli/terminal.h"
 #include "coordinator/deploy/deployment.h"
 
@@ -81,6 +82,12 @@ static int deploy(const gp_scenario *scenario, gp_deployment deployment, const c
     deployment.agent_set = gp_agent_set_new(scenario, false);
     deployment.hosts = &hosts;
     refuse_kills(scenario, &faults);
+    gp_check_chargers(scenario, false);
+    if (deployment.target == GP_TO_SWARM && scenario->gateway &&
+        gp_is_loopback(scenario->gateway->host))
+        gp_fault(&faults, gp_scenario_place(scenario, "ocpp.listen"),
+                 "a swarm cannot publish a port on loopback alone; set ocpp.listen to 0.0.0.0:%u",
+                 scenario->gateway->port);
     if (hosts_path)
         read_hosts(&hosts, hosts_path, &deployment, &faults);
     if (!is_empty_or_absent(deployment.directory))

@@ -24,6 +24,7 @@ static const struct {
       gp_command_deploy },
     { "key", "make a party's own key, and print its public half", gp_command_key },
     { "status", "show who is connected to a run, and how far it is", gp_command_status },
+    { "ocpp", "clear the profiles that a crashed run left in real chargers", gp_command_ocpp },
     { "agent", "run one bundle, as systemd or a container does", gp_command_agent },
     { "delegate", "act for `run --hosts` on one of its machines", gp_command_delegate },
 };

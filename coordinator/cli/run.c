@@ -3,6 +3,7 @@
 #include "common/store/database.h"
 #include "coordinator/cli/commands.h"
 #include "coordinator/cli/input.h"
+#include "coordinator/cli/ocpp.h"
 #include "coordinator/cli/terminal.h"
 #include "coordinator/cli/verdict.h"
 #include "coordinator/launch/signals.h"
@@ -12,7 +13,7 @@
 
 typedef struct {
     gp_run_options run;
-    bool json, is_paced;
+    bool json, is_paced, mocks_chargers;
     gp_progress_bar bar;
 } choices;
 
@@ -62,6 +63,12 @@ static int run(const gp_scenario *scenario, choices chosen)
 {
     gp_error error;
 
+    if (!gp_check_chargers(scenario, !chosen.run.hosts_file))
+        return GP_EXIT_BAD_INPUT;
+    gp_worker *mocks = chosen.mocks_chargers ? gp_start_mock_chargers(scenario) : NULL;
+    if (chosen.mocks_chargers && !mocks)
+        return GP_EXIT_BAD_INPUT;
+
     chosen.is_paced = gp_setting_on(scenario->settings, "time.pace");
     chosen.run.started = show_start;
     chosen.run.progress = show_progress;
@@ -70,6 +77,7 @@ static int run(const gp_scenario *scenario, choices chosen)
     gp_catch_signals();
 
     char *path = gp_run_scenario(scenario, &chosen.run, &error);
+    gp_worker_free(&mocks);
     gp_progress_clear(&chosen.bar);
     if (!path) {
         gp_say("%s", error.message);
@@ -95,6 +103,8 @@ int gp_command_run(int argc, char **argv)
           .count = &chosen.run.sockets_per_process },
         { "hosts", "FILE", "run on the machines that this file names, over SSH",
           .text = &chosen.run.hosts_file },
+        { "mock-chargers", NULL, "play the scenario's real chargers with mocks",
+          .flag = &chosen.mocks_chargers },
         { 0 },
     };
     const gp_usage usage = {

@@ -18,6 +18,7 @@ enum {
 typedef struct {
     gp_deployment *deployment;
     gp_buffer services, configs, secrets;
+    gp_buffer port; /* for the next service */
     unsigned user, group;
     gp_error *error;
 } stack;
@@ -38,6 +39,8 @@ static void begin_service(stack *s, const char *name, const char *command)
                      "  \"%s\":\n    image: \"%s\"\n    command: [%s]\n    user: \"%u:%u\"\n"
                      "    read_only: true\n    cap_drop: [ALL]\n",
                      name, s->deployment->image, command, s->user, s->group);
+    gp_buffer_add_text(&s->services, gp_buffer_text(&s->port));
+    gp_buffer_clear(&s->port);
 }
 
 /* A swarm's configs and secrets cannot change, so each deployment needs names of its own. A name
@@ -77,6 +80,31 @@ static bool add_briefs_in_parts(stack *s, const gp_service *service)
     }
     gp_buffer_free(&bytes);
     return ok;
+}
+
+/* The chargers dial the machine at ocpp.listen, and Docker passes that on into the container. */
+static bool publish_gateway(stack *s, const gp_service *service)
+{
+    Gp__Gateway *gateway =
+        s->deployment->agent_set->briefs[service->process_spec.numbers[0]].gateway;
+    if (!gateway)
+        return true;
+
+    const char *host = strcmp(gateway->host, "localhost") == 0 ? "127.0.0.1" : gateway->host;
+    const bool is_ipv6 = strchr(host, ':');
+    if (s->deployment->target == GP_TO_SWARM)
+        gp_buffer_printf(&s->port, "    ports: [{target: %u, published: %u, mode: host}]\n",
+                         gateway->port, gateway->port);
+    else if (is_ipv6 || !host[strspn(host, "0123456789.")])
+        gp_buffer_printf(&s->port, "    ports: [\"%s%s%s:%u:%u\"]\n", is_ipv6 ? "[" : "", host,
+                         is_ipv6 ? "]" : "", gateway->port, gateway->port);
+    else
+        return gp_fail(
+            s->error, GP_NOWHERE,
+            "Docker publishes a port only on an address; give ocpp.listen one in place of %s",
+            host);
+    gateway->host = "0.0.0.0";
+    return true;
 }
 
 static bool add_to_swarm(stack *s, const gp_service *service)
@@ -167,17 +195,21 @@ bool gp_write_containers(gp_deployment *d, gp_buffer *advice, gp_error *error)
                      d->id, is_swarm ? "3.8" : "3.9");
     for (const gp_service *service = d->services; ok && service < d->services + d->service_count;
          service++)
-        ok = gp_bundle_write(
+        ok = publish_gateway(&s, service) &&
+             gp_bundle_write(
                  gp_arena_format(&d->memory, "%s/bundles/%s", d->directory, service->name),
                  d->agent_set, service->process_spec, d->contacts, error) &&
              (is_swarm ? add_to_swarm : add_to_compose)(&s, service);
 
     gp_buffer_printf(advice, "%zu services, of the image %s (`make image` builds it).\n",
                      d->service_count, d->image);
+    if (d->agent_set->briefs[GP_PLANT_NUMBER].n_chargers > 0)
+        gp_buffer_add_text(advice, "For the gateway, build it with `make image WITH_OCPP=1`.\n");
     (is_swarm ? finish_swarm : finish_compose)(&s, advice);
     ok = ok && gp_file_write(gp_arena_format(&d->memory, "%s/docker-compose.yml", d->directory),
                              s.services.data, s.services.length, 0644, error);
     gp_buffer_free(&s.services);
+    gp_buffer_free(&s.port);
     gp_buffer_free(&s.configs);
     gp_buffer_free(&s.secrets);
     return ok;

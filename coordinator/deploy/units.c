@@ -60,6 +60,7 @@ static bool write_machine(gp_deployment *d, const char *machine, gp_buffer *advi
     const char *folder =
         gp_arena_format(&d->memory, "%s/%s", d->directory, machine ? machine : "localhost");
     const char *ports[2] = { NULL, NULL };
+    const Gp__Gateway *gateway = NULL;
     gp_buffer target = { 0 };
     size_t count = 0;
     bool ok = true;
@@ -74,6 +75,8 @@ static bool write_machine(gp_deployment *d, const char *machine, gp_buffer *advi
             continue;
         count++;
         add_ports(d, service, ports);
+        if (service->role == GP__ROLE__ROLE_GATEWAY)
+            gateway = d->agent_set->briefs[service->process_spec.numbers[0]].gateway;
         gp_buffer_printf(&target, "Wants=gridparley@%s.service\n", service->name);
         ok = gp_bundle_write(gp_arena_format(&d->memory, "%s/bundles/%s", folder, service->name),
                              d->agent_set, service->process_spec, d->contacts, error);
@@ -88,7 +91,13 @@ static bool write_machine(gp_deployment *d, const char *machine, gp_buffer *advi
         if (ports[0] && machine)
             gp_buffer_printf(advice, "open TCP ports %s to %s\n", ports[0], ports[1]);
         else
-            gp_buffer_add_text(advice, "no port to open\n");
+            gp_buffer_add_text(advice,
+                               gateway ? "no port to open for agents\n" : "no port to open\n");
+        if (gateway)
+            gp_buffer_printf(advice,
+                             "  Its gateway listens for chargers on %s port %u, and needs a Python "
+                             "with gridparley[ocpp].\n",
+                             gateway->host, gateway->port);
     }
     gp_buffer_free(&target);
     return ok;

@@ -1,5 +1,6 @@
 #include "coordinator/remote/delegate.h"
 
+#include "agents/gateway/ocpp_worker.h"
 #include "algorithms/registry.h"
 #include "common/base/file.h"
 #include "common/base/now.h"
@@ -160,7 +161,9 @@ static bool write_file(delegate *self, const Gp__Remote *order, gp_error *error)
 static bool try_scripts(delegate *self, const Gp__Remote *order, gp_error *error)
 {
     gp_bundle *bundle = gp_bundle_read(in_workspace(self, order->text), NULL, error);
-    const bool ok = bundle && gp_scripts_can_run(bundle->contents->agents[0], error);
+    const Gp__Brief *brief = bundle ? bundle->contents->agents[0] : NULL;
+    const bool ok =
+        brief && (brief->gateway ? gp_ocpp_try(brief, error) : gp_scripts_can_run(brief, error));
 
     gp_bundle_free(&bundle);
     return ok;

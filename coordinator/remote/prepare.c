@@ -226,7 +226,7 @@ static bool try_scripts(gp_remote_run *run)
         Gp__Remote request = gp_remote(GP__REMOTE__KIND__TRY);
 
         request.text = bundle.text;
-        if (first->settings->n_scripts > 0 &&
+        if ((first->settings->n_scripts > 0 || first->gateway) &&
             !(tried_roles[machine - run->machines] >> first->role & 1))
             gp_machine_ask(machine, &request);
         tried_roles[machine - run->machines] |= 1U << first->role;

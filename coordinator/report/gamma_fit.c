@@ -34,20 +34,6 @@ static void add_base_load(regression *s, double step)
     }
 }
 
-/* -1 if the log names a device that its scenario lacks. */
-static int bus_of_device(const regression *s, double device)
-{
-    const Gp__Brief *brief = s->brief;
-
-    if (!(device >= 0 && device < (double)brief->n_devices))
-        return -1;
-    const uint32_t socket = brief->devices[(size_t)device]->socket;
-    if (socket >= brief->n_sockets || brief->sockets[socket]->point >= brief->n_points)
-        return -1;
-    const uint32_t bus = brief->points[brief->sockets[socket]->point]->bus;
-    return bus < s->bus_count ? (int)bus : -1;
-}
-
 static void close_step(regression *s)
 {
     const double total_kw = gp_sum(s->kw, s->bus_count);
@@ -76,7 +62,7 @@ static void read_log(regression *s, sqlite3 *database)
     sqlite3_stmt *voltages =
         gp_sql_query(database, "SELECT step, node, vm_pu FROM voltage_log ORDER BY step", "");
     sqlite3_stmt *powers =
-        gp_sql_query(database, "SELECT step, device, kw FROM power_log ORDER BY step", "");
+        gp_sql_query(database, "SELECT step, bus, kw FROM power ORDER BY step", "");
     bool has_voltage = gp_sql_next(voltages), has_power = gp_sql_next(powers);
 
     while (has_voltage) {
@@ -92,7 +78,7 @@ static void read_log(regression *s, sqlite3 *database)
         }
         for (; has_power && sqlite3_column_int(powers, 0) <= step;
              has_power = gp_sql_next(powers)) {
-            const int bus = bus_of_device(s, gp_sql_number(powers, 1));
+            const int bus = gp_feeder_find_bus(s->feeder, gp_sql_text(powers, 1));
             if (bus < 0 || sqlite3_column_int(powers, 0) < step)
                 continue;
             s->kw[bus] += gp_sql_number(powers, 2);

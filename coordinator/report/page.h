@@ -33,7 +33,7 @@ void gp_text_table_free(gp_text_table *cells);
 /* Leaves out a table that has only its head. */
 void gp_page_table(gp_page *page, const gp_text_table *cells);
 
-/* Takes over the drawing, and leaves it out if it is empty. `name` is a literal that is fit for a
+/* Takes over the drawing, and leaves it out if it is empty. `name` is borrowed, and is fit for a
  * file; `note` may be NULL. */
 void gp_page_plot(gp_page *page, const char *name, const char *title, const char *note,
                   gp_drawing drawing);

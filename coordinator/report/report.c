@@ -74,6 +74,8 @@ gp_page *gp_report(gp_record *record)
     gp_report_feeder(page, record);
     gp_page_section(page, "Charging");
     gp_report_charging(page, record);
+    gp_page_section(page, "Real chargers");
+    gp_report_chargers(page, record);
     gp_page_section(page, "Negotiation");
     gp_report_negotiation(page, record);
     gp_page_section(page, "Communication");

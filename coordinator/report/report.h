@@ -11,6 +11,7 @@ gp_page *gp_report(gp_record *record);
 void gp_report_findings(gp_page *page, gp_record *record);
 void gp_report_feeder(gp_page *page, gp_record *record);
 void gp_report_charging(gp_page *page, gp_record *record);
+void gp_report_chargers(gp_page *page, gp_record *record);
 void gp_report_negotiation(gp_page *page, gp_record *record);
 void gp_report_sequence(gp_page *page, gp_record *record);
 void gp_report_traffic(gp_page *page, gp_record *record);

@@ -262,6 +262,21 @@ json_t *gp_query_traffic(const char *path, int64_t number, gp_error *error)
     return answer;
 }
 
+json_t *gp_query_chargers(const char *path, int64_t number, gp_error *error)
+{
+    sqlite3 *database = gp_database_read(path, error);
+    if (!database)
+        return NULL;
+
+    json_t *answer = json_object();
+    add_rows(answer, "rows", database,
+             "SELECT rowid, socket, time_s, asked_kw, drawn_kw, is_estimated FROM ocpp_power_log"
+             " WHERE rowid > ?1 ORDER BY rowid LIMIT 50000",
+             number);
+    sqlite3_close(database);
+    return answer;
+}
+
 static json_t *describe_run(const char *directory, const char *file, const char *settings)
 {
     char *path = gp_format("%s/%s", directory, file);

@@ -20,6 +20,8 @@ gp_run_query gp_query_progress;
 gp_run_query gp_query_step;
 /* Counts and round trips of some of the messages after row `number`, by step. */
 gp_run_query gp_query_traffic;
+/* The power asked of real chargers and drawn by them, in some of the rows after row `number`. */
+gp_run_query gp_query_chargers;
 
 /* One page of the runs of a sweep, or of the databases in any other folder, from `first`. */
 json_t *gp_query_folder(const char *directory, size_t first);

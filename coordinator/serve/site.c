@@ -113,7 +113,8 @@ gp_site_answer gp_site_get(const gp_web_site *site, const char *url, const char 
     } queries[] = { { "/api/feeder", gp_query_feeder },
                     { "/api/progress", gp_query_progress },
                     { "/api/step", gp_query_step },
-                    { "/api/traffic", gp_query_traffic } };
+                    { "/api/traffic", gp_query_traffic },
+                    { "/api/chargers", gp_query_chargers } };
     const int64_t value = number ? strtoll(number, NULL, 10) : 0;
 
     if (value < 0)

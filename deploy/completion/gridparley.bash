@@ -9,7 +9,9 @@ _gridparley() {
         choices=$("$1" "$command" --help 2>/dev/null | sed -n 's/^  \(--[a-z-]*\).*/\1/p')
     elif [[ $before == --to ]]; then
         choices="compose swarm systemd"
-    elif ((COMP_CWORD == 2)) && "$1" "$command" --help 2>/dev/null | grep -q '^Usage.*SCENARIO'; then
+    elif [[ $before == ocpp ]]; then
+        choices=clear
+    elif [[ $COMP_CWORD == 2 || $before == clear ]] && "$1" "$command" --help 2>/dev/null | grep -q '^Usage.*SCENARIO'; then
         choices=$("$1" --help | sed -n 's/^Examples: //p' | tr -d ,)
         mapfile -t COMPREPLY < <(compgen -W "$choices" -- "$word"; compgen -f -- "$word")
         compopt -o filenames 2>/dev/null

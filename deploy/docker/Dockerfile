@@ -20,6 +20,14 @@ RUN apt-get update -qq \
         </tmp/runtime-packages >/dev/null \
     && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb /tmp/runtime-packages \
     && install -d -m 1777 /var/lib/gridparley
+# For real chargers. Debian has neither package.
+ARG WITH_OCPP=
+RUN [ -z "${WITH_OCPP}" ] || { apt-get update -qq \
+    && apt-get install -y -qq --no-install-recommends python3-venv >/dev/null \
+    && python3 -m venv --system-site-packages /opt/ocpp \
+    && /opt/ocpp/bin/pip install --quiet --no-cache-dir 'ocpp>=2' 'websockets>=15' \
+    && rm -rf /var/lib/apt/lists/*; }
+ENV GRIDPARLEY_PYTHON=${WITH_OCPP:+/opt/ocpp/bin/python}
 COPY --from=build /staged/usr/bin /usr/bin
 COPY --from=build /staged/usr/share/gridparley /usr/share/gridparley
 USER 65532:65532

@@ -1,4 +1,4 @@
-"""The process that the program starts to run a script. See agents/worker.h."""
+"""The process that the program starts for a script, or for OCPP. See agents/worker.h."""
 
 import os
 import sys
@@ -14,9 +14,15 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from gridparley.channel import Channel
-    from gridparley.host import Host
 
-    Host(Channel(CONNECTION_FD)).serve()
+    if sys.argv[1:] == ["ocpp"]:
+        from gridparley.gateway.service import serve
+
+        serve(Channel(CONNECTION_FD))
+    else:
+        from gridparley.host import Host
+
+        Host(Channel(CONNECTION_FD)).serve()
 
 
 if __name__ == "__main__":

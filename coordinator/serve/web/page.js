@@ -95,7 +95,7 @@ class RunPage {
     const unlogged = "None is logged, as yet or with this setting of log.";
 
     byId("run").hidden = false;
-    Object.assign(this, { feeder, traffic: new Map(), lastRow: 0 });
+    Object.assign(this, { feeder, traffic: new Map(), lastRow: 0, chargers: new Map(), lastPowerRow: 0 });
     this.map = new FeederMap(byId("feeder"), feeder, (bus) => this.describe(bus));
     this.rounds = residualPlot(byId("rounds"));
     this.plots = {
@@ -104,7 +104,9 @@ class RunPage {
       source: timePlot(byId("source"), "No step yet.", ["source"], clock),
       messages: timePlot(byId("messages"), unlogged, ["control", "plant"], clock),
       trips: timePlot(byId("trips"), unlogged, ["mean", "longest"], clock),
+      charger: timePlot(byId("asked"), "No power yet.", ["asked", "drawn", "estimated"], clock),
     };
+    byId("charger").addEventListener("change", () => this.drawCharger());
     byId("slider").addEventListener("input", () => this.choose());
     for (const button of document.getElementsByName("colour")) {
       button.checked = button.value === this.map.mode;
@@ -223,6 +225,30 @@ class RunPage {
       (sum.trips ? [sum.step, sum.tripMs / sum.trips, sum.longest] : [sum.step, null, null])));
   }
 
+  async readChargers() {
+    for (let rows; (rows = (await get("chargers", this.lastPowerRow)).rows).length;) {
+      for (const [row, socket, time_s, asked, drawn, isEstimated] of rows) {
+        if (!this.chargers.has(socket)) {
+          this.chargers.set(socket, []);
+          byId("charger").append(element("option", socket, { value: socket }));
+        }
+        this.chargers.get(socket).push([time_s / this.feeder.step_s, asked, drawn, isEstimated]);
+        this.lastPowerRow = row;
+      }
+    }
+  }
+
+  // Each value holds until the next, and the last until the end of the steps that are logged.
+  drawCharger() {
+    const changes = this.chargers.get(byId("charger").value)?.sort((a, b) => a[0] - b[0]);
+    if (!changes) return;
+    byId("asked").closest("section").hidden = false;
+    this.plots.charger.show(changes.flatMap(([step, asked, drawn, isEstimated], i) => {
+      const values = [asked, isEstimated ? null : drawn, isEstimated ? drawn : null];
+      return [[step, ...values], [changes[i + 1]?.[0] ?? Math.max(step, this.stepsLogged), ...values]];
+    }), { dateWindow: [0, this.feeder.step_count] });
+  }
+
   async refresh() {
     const { summary, run: [[started, deployment]], steps, events, hosts } = await get("progress");
     const isRunning = summary.status === "running";
@@ -253,6 +279,9 @@ class RunPage {
       events.map(([time_s, ...rest]) => [this.timeLabel(time_s), ...rest]));
     fillTable(byId("hosts"), ["From", "To", "Round trip before the run, ms"],
       hosts.map(([from, to, rtt]) => [from, to, fixed(rtt, 1)]));
+    this.stepsLogged = summary.steps;
+    if (summary.real_chargers) await this.readChargers();
+    this.drawCharger();
     await this.showStep();
     for (let hasMore = true; hasMore;) {
       hasMore = await this.readTraffic();

@@ -1,6 +1,6 @@
 // The plots, which dygraphs draws. Their labels are our own words, never text from a run.
 
-const COLOURS = ["#1f6fb5", "#d9782d"];
+const COLOURS = ["#1f6fb5", "#d9782d", "#8a8f98"];
 
 export class Plot {
   // `options` are dygraphs' own. `absence` is shown while there is nothing to draw.

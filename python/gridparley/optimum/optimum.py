@@ -36,6 +36,9 @@ class Aggregator(gp.Aggregator):
         (self.note if is_good else self.warn)(text)
 
     def step(self) -> dict[gp.Device, list[float]] | dict[gp.Device, float]:
+        if not self.is_guarded and any(it.number >= len(self.all_devices) for it in self.devices):
+            self.is_guarded = True
+            self.warn("real cars cannot be foreseen, so each step is corrected, and may not be the best")
         if self.is_guarded:
             return self.correct_step()
         arrivals = [device for device in self.devices if device not in self.scheduled]
@@ -49,6 +52,8 @@ class Aggregator(gp.Aggregator):
         decided, wanted = {}, {}
         for it in self.devices:
             now_kw, *later_kw = self.solution.powers_from(it.number, self.step_number) or [0.0]
+            if it.kind == "shiftable" and it.number >= len(self.all_devices):
+                now_kw = it.most_kw  # a real charger that cannot be steered
             if it.kind in ("generator", "shiftable"):
                 decided[it] = now_kw
                 powers = generated_kw if it.kind == "generator" else fixed_kw

@@ -34,6 +34,9 @@ class Solution(NamedTuple):
     broken_steps: int
 
     def powers_from(self, device: int, step: int) -> list[float]:
+        """Empty for a car at a real charger, which no hindsight covers."""
+        if device >= len(self.stays):
+            return []
         return list(self.kw[device][max(0, step - self.stays[device].start) :].tolist())
 
 
