@@ -2,6 +2,7 @@
 
 #include "agents/microgrid/shares.h"
 #include "common/base/numbers.h"
+#include "common/device/charger.h"
 #include "common/device/device.h"
 #include "common/device/kinds.h"
 #include "common/protocol/course.h"
@@ -178,6 +179,9 @@ static void add_device(gp_flexibility *self, size_t index)
                                has_course ? gp_course_kw(entry->course, entry->first_step)
                                           : generator_fallback_kw(self->hub, entry));
         t->generation_kw[at] += it.planned_kw;
+    } else if (entry->number >= GP_FIRST_UNSTEERED_NUMBER) {
+        t->fixed_kw[at] += entry->device->max_kw;
+        return;
     } else if (!entry->course) {
         const double fallback_kw = self->hub->brief->peers[entry->socket]->fallback_kw[0];
         t->fixed_kw[at] += entry->needed_kwh > 0 ? gp_min(fallback_kw, entry->device->max_kw) : 0;

@@ -215,6 +215,8 @@ Gp__Telemetry *gp_estimate(gp_estimation *self, const Gp__Telemetry *telemetry)
     self->state.point_kw = telemetry->point_kw;
     self->state.point_kvar = telemetry->point_kvar;
     self->state.n_point_kw = self->state.n_point_kvar = telemetry->n_point_kw;
+    self->state.point_unsteered_kw = telemetry->point_unsteered_kw;
+    self->state.n_point_unsteered_kw = telemetry->n_point_unsteered_kw;
     self->state.taps = telemetry->taps;
     self->state.n_taps = telemetry->n_taps;
     /* Both phases of a step show its opening state, which must count only once. */

@@ -71,6 +71,7 @@ void gp_model_free(gp_model **model)
     free(self->next_load_scale);
     free(self->point_kw);
     free(self->point_kvar);
+    free(self->unsteered_kw);
     free(self->trial_kw);
     free(self->trial_kvar);
     free(self->kvar_per_kw);
@@ -233,6 +234,11 @@ bool gp_model_observe(gp_model *model, const Gp__Telemetry *telemetry)
     }
     model->knows_loads = true;
 
+    if (telemetry->n_point_unsteered_kw == model->brief->n_points) {
+        free(model->unsteered_kw);
+        model->unsteered_kw =
+            gp_copy(telemetry->point_unsteered_kw, model->brief->n_points, sizeof(double));
+    }
     if (telemetry->estimate)
         take_estimate(model, telemetry);
 

@@ -20,6 +20,7 @@ typedef struct {
 
     double *kvar_per_kw; /* per point: the chargers' */
     double *point_kw, *point_kvar;
+    double *unsteered_kw;        /* per point, as in Telemetry; NULL until some is reported */
     double *error_pu, error_kva; /* what the meters showed less what the model did */
     gp_feeder *given_feeder;
     double impedance_factor;

@@ -6,6 +6,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 static const double STUCK_PU = 1, WILD_ERROR_PU = 0.05;
 typedef enum { SOUND, STUCK, WILD } condition;
@@ -16,6 +17,7 @@ struct gp_measuring {
     uint64_t seed;
     condition *conditions; /* per point */
     double *earlier_scale; /* per load */
+    double *unsteered_kw;  /* per point */
     Gp__Measurements measured;
     gp_arena memory;
 };
@@ -62,6 +64,7 @@ gp_measuring *gp_measuring_new(const gp_world *world)
     self->seed = (uint64_t)gp_setting_number_or(world->brief->settings, "seed", 1);
     self->conditions = GP_ARENA_NEW(&self->memory, condition, world->brief->n_points);
     self->earlier_scale = GP_ARENA_NEW(&self->memory, double, gp_feeder_load_count(world->feeder));
+    self->unsteered_kw = GP_ARENA_NEW(&self->memory, double, world->brief->n_points);
     gp__measurements__init(&self->measured);
     if (self->uncertainty.estimates)
         place_meters(self);
@@ -117,6 +120,20 @@ static void read_meters(gp_measuring *self)
         gp_flow_source_kvar(world->flow) * (1 + noise(self, "kvar", 0, deviation));
 }
 
+static void add_unsteered_power(gp_measuring *self, Gp__Telemetry *telemetry)
+{
+    const Gp__Brief *brief = self->world->brief;
+
+    memset(self->unsteered_kw, 0, brief->n_points * sizeof(double));
+    for (size_t i = 0; i < brief->n_chargers; i++) {
+        const uint32_t socket = brief->chargers[i]->socket_index;
+        const gp_device *load = self->world->outlets[socket].real->load;
+        self->unsteered_kw[brief->sockets[socket]->point] += load ? load->spec->max_kw : 0;
+    }
+    telemetry->point_unsteered_kw = self->unsteered_kw;
+    telemetry->n_point_unsteered_kw = brief->n_points;
+}
+
 Gp__Telemetry gp_measure_feeder(gp_measuring *self)
 {
     const gp_world *world = self->world;
@@ -127,6 +144,8 @@ Gp__Telemetry gp_measure_feeder(gp_measuring *self)
     telemetry.n_point_kw = telemetry.n_point_kvar = world->brief->n_points;
     telemetry.taps = (int32_t *)gp_flow_taps(world->flow);
     telemetry.n_taps = gp_flow_tap_count(world->flow);
+    if (world->brief->n_chargers > 0)
+        add_unsteered_power(self, &telemetry);
     if (self->uncertainty.estimates) {
         read_meters(self);
         telemetry.measurements = &self->measured;

@@ -16,8 +16,6 @@ static const double REVIEW_S = 0.5, GATEWAY_SILENCE_S = 5;
 static const double GATHER_S = 0.1;
 static const double CLOCK_DRIFT = 1e-4; /* between two machines, at most */
 static const double LARGEST_KW = 1e4, LARGEST_KWH = 1e6;
-/* Far above the number of any device that is logged. */
-static const uint32_t FIRST_LOAD_NUMBER = 1U << 30;
 
 typedef struct {
     const Gp__Charger *charger;
@@ -221,8 +219,11 @@ static double unsteered_kw(const gp_real_sockets *self, const real_socket *it, b
         return gp_max(it->real.kw, gp_max(standing_kw(self, it), it->state->later_kw));
 
     const double least_kw = gp_charger_least_kw(it->charger);
-    const bool cannot_pause = it->charger->pauses_at_min && gp_real_cars_transaction(it->cars);
-    return gp_max(cannot_pause ? least_kw : 0, it->real.kw > least_kw / 2 ? it->real.kw : 0);
+    const bool is_idle = it->state && !gp_real_cars_transaction(it->cars);
+    const double floor_kw = is_idle                                   ? it->state->limit_kw
+                            : it->state && it->charger->pauses_at_min ? least_kw
+                                                                      : 0;
+    return gp_max(floor_kw, it->real.kw > least_kw / 2 ? it->real.kw : 0);
 }
 
 static void show_load(const gp_real_sockets *self, real_socket *it, double kw, double start_s)
@@ -241,7 +242,7 @@ static void show_load(const gp_real_sockets *self, real_socket *it, double kw, d
     spec->energy_kwh = (GP_LEASE_STEPS + 1) * step_kwh;
     it->load = (gp_device){ .spec = spec, .delivered_kwh = step_kwh, .running = true };
     it->real.load = &it->load;
-    it->real.load_number = FIRST_LOAD_NUMBER + it->order.charger;
+    it->real.load_number = GP_FIRST_UNSTEERED_NUMBER + it->order.charger;
 }
 
 static void open_socket(gp_real_sockets *self, real_socket *it, uint32_t step)

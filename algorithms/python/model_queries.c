@@ -178,8 +178,13 @@ static json_t *share_out(const query *q, bool in_order, gp_frame *answer)
         points[i] = where[i] >= 0 && where[i] < (double)point_count ? (uint32_t)where[i] : 0;
         order[i] = i;
     }
+    /* A script need not know of real chargers to leave room for those that cannot be steered. */
+    double *fixed_kw = gp_arena_copy(&arena, q->values, point_count, sizeof(double));
+    for (size_t point = 0; q->model->unsteered_kw && point < point_count; point++)
+        fixed_kw[point] = fmax(fixed_kw[point], q->model->unsteered_kw[point]);
+
     gp_region *region =
-        gp_region_new(q->model, (gp_cells){ count, points, q->values, q->values + point_count });
+        gp_region_new(q->model, (gp_cells){ count, points, fixed_kw, q->values + point_count });
     const gp_box box = { count, least_kw, most_kw };
     if (gp_region_holds(region, most_kw)) {
         kw = most_kw;

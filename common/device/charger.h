@@ -4,6 +4,10 @@
 
 #include "proto/ocpp.pb-c.h"
 
+/* A charger that cannot be steered is shown to the schemes as a started appliance, with a device
+ * number from here up. */
+enum { GP_FIRST_UNSTEERED_NUMBER = 1 << 30 };
+
 static inline double gp_charger_rating_kw(const Gp__Charger *charger)
 {
     return charger->max_a * charger->phases * charger->volts / 1e3;

@@ -206,7 +206,9 @@ def run_whole(lab, database, scenario, *settings):
         with contextlib.suppress(EOFError):
             while True:
                 request = channel.receive()[0]
-                if "job" in request:  # so the gateway before, if any, has been dead since its last poll
+                if (
+                    "job" in request
+                ):  # so the gateway before, if any, has been dead since its last poll
                     start = request
                     lab.kill_gateway()
                     channel.send({})

@@ -49,7 +49,8 @@ def inspect(tmp_path):
 
 
 def test_no_page_has_an_error_or_an_empty_or_overlapping_plot(inspect, run, tmp_path):
-    runs = [run(example.name, "log=control") for example in sorted(EXAMPLES.iterdir())]
+    simulated = [it.name for it in sorted(EXAMPLES.iterdir()) if it.name != "ocpp-street"]
+    runs = [run(name, "log=control") for name in simulated]
     faults = "events=[{at: '11:00', kill: mg-741, for: 30min}]"
     runs.append(run("ieee37-branch", "network={delay: 20ms, jitter: 5ms, loss: 0.05}", faults))
     databases = [done.database for done in runs]

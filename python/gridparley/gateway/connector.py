@@ -1,4 +1,4 @@
-"""Steering one connector: what stands in the charger, what it is to be sent, and whether it obeys."""
+"""Steering one connector: what stands in the charger, what to send it, and whether it obeys."""
 
 import math
 from collections import deque
@@ -43,7 +43,7 @@ class Lease:
 @dataclass
 class Write:
     profile: Profile
-    on_answer: Callable[[str], None]
+    on_answer: Callable[[str, Json], None]
 
 
 class Attempts:
@@ -95,7 +95,7 @@ class Connector:
         if transaction and self._lease and self._lease.transaction == transaction.id:
             return self._lease.limit
         if default and not transaction:
-            return Limit.steady(default.later_a)
+            return Limit(default.amps, 0.0, default.later_a)
         # Some chargers apply a new default only to the next transaction. A start that is heard just
         # after the default may have been queued for long.
         is_later = transaction and transaction.began_s >= self._default_since_s + QUEUE_S
@@ -105,7 +105,9 @@ class Connector:
 
     def _allowed(self) -> Limit:
         limit, transaction, now_s = self._accepted(), self.usage.transaction, self.context.now_s
-        if not (transaction and self._unanswered and self._unanswered.transaction == transaction.id):
+        if not (
+            transaction and self._unanswered and self._unanswered.transaction == transaction.id
+        ):
             return limit
         other = self._unanswered.limit
         later_a = max(limit.later_a, other.later_a)
@@ -122,7 +124,9 @@ class Connector:
     def take_order(self, order: Json, run_minus_now_s: float) -> None:
         charger, volts = self.charger, self.usage.volts
         # It only ever falls, so that a wandering voltage costs few writes.
-        self._fallback_a = min(self._fallback_a, profiles.amperes(charger, charger.fallback_kw, volts))
+        self._fallback_a = min(
+            self._fallback_a, profiles.amperes(charger, charger.fallback_kw, volts)
+        )
         self.order = Order(
             order["transaction"],
             order["setpoint_kw"],
@@ -155,15 +159,20 @@ class Connector:
         return not has_order and self.usage.kw > 0 and self.usage.transaction is not None
 
     def _write(
-        self, attempts: Attempts, forms: list[Form], asked_kw: float, expiry_s: float | None,
-        make: Callable[[Form], Profile], on_answer: Callable[[Form, str], None],
-    ) -> Write:  # fmt: skip
+        self,
+        attempts: Attempts,
+        forms: list[Form],
+        asked_kw: float,
+        expiry_s: float | None,
+        make: Callable[[Form], Profile],
+        on_answer: Callable[[Form, str], None],
+    ) -> Write:
         context, form = self.context, attempts.next_form(forms) or forms[0]
         profile, sent_s = make(form), context.now_s
         name = "lease" if profile.transaction else "fallback"
         fallback = profiles.in_unit(self.charger, form, self._fallback_a, self.usage.volts)
 
-        def hear_answer(answer: str) -> None:
+        def hear_answer(answer: str, _: Json) -> None:
             context.log(
                 "ocpp_limits",
                 time_s=context.run_s(sent_s),
@@ -248,7 +257,11 @@ class Connector:
         """A car waits for its socket, even where the default profile does not make it."""
         now_s, lease = self.context.now_s, self._lease
         has_lease = lease and lease.transaction == transaction.id
-        if not self._present_order() and not has_lease and self._accepted().at(now_s) > self._pause_a:
+        if (
+            not self._present_order()
+            and not has_lease
+            and self._accepted().at(now_s) > self._pause_a
+        ):
             expiry_s = now_s + LEASE_STEPS * self.context.step_s
             self.order = Order(transaction.id, 0.0, self._pause_a, expiry_s)
         self._greeted = transaction.id
@@ -275,13 +288,15 @@ class Connector:
             return wanted
         if wanted.amps == wanted.later_a:
             return None if lease.limit == wanted else wanted
-        is_renewed = order.expiry_s < lease.expiry_s + self.context.step_s / 2
+        is_renewed = abs(order.expiry_s - lease.expiry_s) < 1
         return None if is_renewed and lease.limit.amps == wanted.amps else wanted
 
     def next_write(self, abilities: Abilities, may_rise: bool) -> Write | None:
         now_s, transaction = self.context.now_s, self.usage.transaction
         has_default = self._default and self._default_since_s < math.inf
-        is_outdated = not has_default or (self._default and self._default.later_a > self._fallback_a)
+        is_outdated = not has_default or (
+            self._default and self._default.later_a > self._fallback_a
+        )
         if is_outdated and now_s >= self._defaults.rests_until_s:
             return self._write_default(abilities.forms(self.charger.unit))
         if not transaction or now_s < max(transaction.settled_s, self._leases.rests_until_s):
@@ -307,7 +322,9 @@ class Connector:
 
     def _judge(self, draw: Draw) -> None:
         since_s, socket = draw.since_s - FALL_EARLY_S, self.charger.socket
-        amps = max(it for it, stood_s in self._history if stood_s >= min(since_s, self.context.now_s))
+        amps = max(
+            it for it, stood_s in self._history if stood_s >= min(since_s, self.context.now_s)
+        )
         if self._ignored_a is not None:
             amps = min(amps, self._ignored_a)
         is_contrary = self._exceeds(draw.kw, amps) == (self._ignored_a is None)

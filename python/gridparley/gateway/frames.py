@@ -66,8 +66,8 @@ def read_stamp(text: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def is_token(text: Any) -> bool:
-    return isinstance(text, str) and re.fullmatch(f"[ -~]{{1,{LONGEST_ID}}}", text) is not None
+def is_token(text: str) -> bool:
+    return re.fullmatch(f"[ -~]{{1,{LONGEST_ID}}}", text) is not None
 
 
 def _finite(text: str) -> float:
@@ -85,11 +85,11 @@ def read(text: str | bytes, format_error: str) -> Frame:
     except (ValueError, RecursionError):
         raise Refused(format_error, "a frame is not JSON") from None
     match parts:
-        case [2, id, str(action), dict(payload)] if is_token(id):
+        case [2, str(id), str(action), dict(payload)] if is_token(id):
             return Frame(CALL, id, action, payload)
-        case [3, id, dict(payload)] if is_token(id):
+        case [3, str(id), dict(payload)] if is_token(id):
             return Frame(RESULT, id, "", payload)
-        case [4, id, str(code), *_] if is_token(id):
+        case [4, str(id), str(code), *_] if is_token(id):
             return Frame(ERROR, id, code if re.fullmatch("[A-Za-z]{1,40}", code) else "Error", {})
     raise Refused(format_error, "a frame is no call, result or error of OCPP-J")
 
@@ -158,6 +158,6 @@ def _censor(part: Any, names: frozenset[str], asked: tuple[str, ...], depth: int
 
 
 def censored(version: str, frame: Frame, action: str, asked: tuple[str, ...] = ()) -> str:
-    """A frame that has passed `check`, for the log. `asked` names the settings that may be shown."""
+    """A frame that has passed `check`, for the log. It may show the settings `asked`."""
     payload = _censor(frame.payload, _field_names(version, frame.kind, action), asked)
     return write(frame.kind, frame.id, *([action] if frame.kind == CALL else []), payload)

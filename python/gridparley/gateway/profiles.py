@@ -1,4 +1,4 @@
-"""The two charging profiles that stand on a connector, and the forms that a charger may take them in.
+"""The two charging profiles that stand on a connector, and the forms that they can take.
 
 Neither ever ends. So whatever happens to us, the charger's own clock brings it to the fallback."""
 
@@ -73,7 +73,9 @@ class Limit:
         """Every charger that falls back has done so before any other rises."""
         if amps == fallback_a:
             return cls.steady(amps)
-        return cls(amps, expiry_s + (RISE_LATE_S if amps < fallback_a else -FALL_EARLY_S), fallback_a)
+        return cls(
+            amps, expiry_s + (RISE_LATE_S if amps < fallback_a else -FALL_EARLY_S), fallback_a
+        )
 
     def at(self, now_s: float) -> float:
         return self.amps if now_s < self.until_s else self.later_a

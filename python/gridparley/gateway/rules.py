@@ -18,7 +18,9 @@ class Gateway:
         setup, chargers = start["gateway"], [Charger.read(it) for it in start["chargers"]]
         self.context = Context(start["step_s"], setup["meter_interval_s"], now_s, unix_s)
         self.stations = {
-            identity: Station(identity, [it for it in chargers if it.identity == identity], self.context)
+            identity: Station(
+                identity, [it for it in chargers if it.identity == identity], self.context
+            )
             for identity in dict.fromkeys(it.identity for it in chargers)
         }
         self._places = [
@@ -97,7 +99,11 @@ class Gateway:
             if not state or state == self._told.get(index):
                 continue
             self._told[index] = state
-            told = {**state, "charger": index, "transactions": list(map(dict, state["transactions"]))}
+            told = {
+                **state,
+                "charger": index,
+                "transactions": list(map(dict, state["transactions"])),
+            }
             told["limit_for_s"] = max(0.0, told.pop("limit_until_s") - now_s)
             for it in told["transactions"]:
                 it["age_s"] = now_s - it.pop("began_s")

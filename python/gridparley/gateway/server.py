@@ -30,7 +30,7 @@ from gridparley.gateway.rules import Gateway
 CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20:AES128-GCM-SHA256:AES256-GCM-SHA384"
 PING_S, PONG_S = 5, 10
 MOST_UNSENT_FRAMES = 100
-# After each frame a link rests for a multiple of the time that it cost, so none can hog the gateway.
+# After each frame a link rests for a multiple of the time that it cost, so none starves the rest.
 REST_FACTOR, LEAST_REST_S = 3, 0.002
 
 # The library would log headers and frames, and with them passwords and cards.
@@ -63,11 +63,14 @@ def tls_context(secrets: Json) -> ssl.SSLContext | None:
 def listen(host: str, port: int) -> socket.socket:
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        return socket.create_server(address, family=family, backlog=1024, dualstack_ipv6=host == "::")
+        return socket.create_server(
+            address, family=family, backlog=1024, dualstack_ipv6=host == "::"
+        )
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise CannotServe(
-            f"cannot listen on {host} port {port}: {cause}; stop what uses it, or change ocpp.listen"
+            f"cannot listen on {host} port {port}: {cause}; "
+            "stop what uses it, or change ocpp.listen"
         ) from None
 
 

@@ -1,4 +1,4 @@
-"""The conversation with one charger, which may have several connectors. One call is open at a time."""
+"""The conversation with one charger, of one connector or more. One call is open at a time."""
 
 import itertools
 import math
@@ -122,7 +122,7 @@ class Station:
             return self.connectors.get(report.connector)
         if report.event == "stop" and not report.transaction:
             busy = [it for it in ours if it.usage.transaction]
-            return min(busy, key=lambda it: _distance_kwh(it, report), default=None)
+            return min(busy, key=lambda it: _distance_kwh(it, report)) if busy else None
         is_ours = report.transaction and report.transaction not in self._foreign
         is_only = len(ours) == 1 and not self._other_connectors and not ours[0].usage.transaction
         return ours[0] if is_ours and is_only and report.event != "stop" else None
@@ -199,7 +199,9 @@ class Station:
         for it in self.connectors.values():
             it.usage.interval_s = said_s if said_s and status != "Accepted" else asked_s
         if status not in ("Accepted", NO_ANSWER):
-            detail = f"it answers {status} to a meter interval of {asked_s} s; set that in the charger"
+            detail = (
+                f"it answers {status} to a meter interval of {asked_s} s; set that in the charger"
+            )
             self.context.event(self.name, "meter_stale", detail)
 
     def _take_trigger(self, status: str, answer: Json) -> None:
@@ -221,8 +223,7 @@ class Station:
         for rises in dict.fromkeys([False, may_rise]) if len(self.connectors) > 1 else [may_rise]:
             for it in self.connectors.values():
                 if write := it.next_write(self._abilities, rises):
-                    on_answer = write.on_answer
-                    return dialect.set_profile(write.profile), lambda said, _: on_answer(said)
+                    return dialect.set_profile(write.profile), write.on_answer
         if not self._has_set_interval and self._abilities.interval_s != self.context.interval_s:
             return dialect.set_interval(self.context.interval_s), self._take_interval
         if not self._has_set_measurands:  # only once, since some chargers reboot over it

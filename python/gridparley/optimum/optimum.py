@@ -38,7 +38,9 @@ class Aggregator(gp.Aggregator):
     def step(self) -> dict[gp.Device, list[float]] | dict[gp.Device, float]:
         if not self.is_guarded and any(it.number >= len(self.all_devices) for it in self.devices):
             self.is_guarded = True
-            self.warn("real cars cannot be foreseen, so each step is corrected, and may not be the best")
+            self.warn(
+                "real cars cannot be foreseen, so each step is corrected, and may not be the best"
+            )
         if self.is_guarded:
             return self.correct_step()
         arrivals = [device for device in self.devices if device not in self.scheduled]

@@ -1,1 +1,1 @@
-"""A mock AC charger with one connector and a car. It shares no rule with the gateway that it tests."""
+"""A mock AC charger with one connector and a car. It shares no rule with the gateway."""

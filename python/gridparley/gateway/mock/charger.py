@@ -42,7 +42,9 @@ class MockCharger:
         self._has_connected = False
 
     def record(self, event: str, **detail: object) -> None:
-        self._record({"t": round(self.unix_s, 3), "charger": self.identity, "event": event, **detail})
+        self._record(
+            {"t": round(self.unix_s, 3), "charger": self.identity, "event": event, **detail}
+        )
 
     @property
     def now_s(self) -> float:
@@ -57,7 +59,9 @@ class MockCharger:
         transaction, wh = self.hardware.transaction, round(self.hardware.register_wh)
         assert transaction
         transaction.sequence += kind != "needs"
-        it = Happening(kind, transaction, transaction.sequence, self._stamp(), wh, not self.send, detail)
+        it = Happening(
+            kind, transaction, transaction.sequence, self._stamp(), wh, not self.send, detail
+        )
         if kind == "meter":
             it.values, self._sampled_s = self.hardware.sample(), self.unix_s
         self._outbox.append(it)
@@ -170,7 +174,9 @@ class MockCharger:
             self.record("profile", id=profile.id, periods=profile.periods, rejected=objection)
             return {"status": "Rejected" if objection else "Accepted"}
         if action == "ClearChargingProfile":
-            was_there = hardware.clear(payload.get("id", payload.get("chargingProfileId")), self.now_s)
+            was_there = hardware.clear(
+                payload.get("id", payload.get("chargingProfileId")), self.now_s
+            )
             self.record("clear", left=[it.id for it in hardware.profiles])
             return {"status": "Accepted" if was_there else "Unknown"}
         if action in ("GetConfiguration", "GetVariables"):

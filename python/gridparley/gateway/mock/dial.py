@@ -78,7 +78,10 @@ def _trusting(certificate: str) -> ssl.SSLContext:
 async def play_all(start: Json) -> None:
     """A mock for each charger of a scenario, in the two versions by turns."""
     setup = start["gateway"]
-    secrets, host = setup["secrets"], {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(setup["host"], setup["host"])
+    secrets, host = (
+        setup["secrets"],
+        {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(setup["host"], setup["host"]),
+    )
     passwords = {it["identity"]: bytes.fromhex(it["password"]) for it in secrets["logins"]}
     certificate = bytes.fromhex(secrets["certificate"]).decode("ascii", "ignore")
     tls = _trusting(certificate) if certificate else None

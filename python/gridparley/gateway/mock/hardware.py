@@ -129,11 +129,16 @@ class Hardware:
             "connector": new.connector != self.options.connector,
             "purpose": not is_lease and new.purpose != "TxDefaultProfile",
             "unit": new.unit not in self.units,
-            "stack level": not 0 <= new.level <= self.highest_level - ("top-level-rejected" in quirks),
+            "stack level": not 0
+            <= new.level
+            <= self.highest_level - ("top-level-rejected" in quirks),
             "periods": len(starts) > self.most_periods or starts != sorted({0, *starts}),
             "negative limit": any(it[1] < 0 for it in new.periods),
-            "kind": new.is_relative != (new.start_s is None) or new.is_relative and "one-period" in quirks,
-            "transaction": is_lease and not (self.transaction and new.transaction == self.transaction.id),
+            "kind": new.is_relative != (new.start_s is None)
+            or new.is_relative
+            and "one-period" in quirks,
+            "transaction": is_lease
+            and not (self.transaction and new.transaction == self.transaction.id),
             "duplicate": has_rival and not is_v16,
         }
         return next((name for name, applies in objections.items() if applies), None)
@@ -212,7 +217,10 @@ class Hardware:
         current = [("Current.Import", it, "A", self.amps * error) for it in lines]
         current += [("Voltage", f"{it}-N", "V", self.options.volts) for it in lines]
         power: list[tuple[str, str | None, str, float]] = (
-            [("Power.Active.Import", f"{it}-N", "kW", self.kw * error / self.phases) for it in lines]
+            [
+                ("Power.Active.Import", f"{it}-N", "kW", self.kw * error / self.phases)
+                for it in lines
+            ]
             if "phase-kw" in quirks
             else [("Power.Active.Import", None, "W", 1000 * self.kw * error)]
         )

@@ -56,7 +56,11 @@ class Wording16:
             for name, phase, unit, value, context in it.values
         ]
         meter = [{"timestamp": it.stamp, "sampledValue": values}]
-        return "MeterValues", {"connectorId": self.connector, "transactionId": id, "meterValue": meter}
+        return "MeterValues", {
+            "connectorId": self.connector,
+            "transactionId": id,
+            "meterValue": meter,
+        }
 
     def profile(self, payload: Json, now_s: float) -> Profile:
         body = payload["csChargingProfiles"]
@@ -117,7 +121,9 @@ class Wording201(Wording16):
             "state": ("Updated", "ChargingStateChanged", None),
             "stop": ("Ended", "EVCommunicationLost", "Transaction.End"),
         }[it.kind]
-        samples = [("Energy.Active.Import.Register", None, "Wh", it.wh, edge)] if edge else it.values
+        samples = it.values
+        if edge:
+            samples = [("Energy.Active.Import.Register", None, "Wh", it.wh, edge)]
         values = [
             _present(measurand=name, phase=phase, value=round(value, 3), context=context)
             | {"unitOfMeasure": {"unit": unit}}
@@ -160,7 +166,9 @@ class Wording201(Wording16):
         results = []
         for it in payload["getVariableData"]:
             value = known.get((it["component"]["name"], it["variable"]["name"]))
-            results.append(self._result(it, "UnknownVariable" if value is None else "Accepted", value))
+            results.append(
+                self._result(it, "UnknownVariable" if value is None else "Accepted", value)
+            )
         return {"getVariableResult": results}
 
     def change(self, payload: Json) -> tuple[dict[str, str], Json]:
