@@ -100,7 +100,7 @@ static const char *const FIGURES[] = {
     "SELECT count(DISTINCT socket) AS real_chargers,"
     " total(iif(is_estimated, until_s - time_s, 0)) AS estimated_s,"
     " (SELECT count(*) FROM ocpp_limit_log WHERE answer = 'Accepted') AS profile_writes"
-    " FROM ocpp_power",
+    " FROM ocpp_power GROUP BY NULL",
 };
 
 /* The events that users must know of: the first of each kind, and how many there were. */

@@ -84,13 +84,21 @@ def read(text: str | bytes, format_error: str) -> Frame:
         parts = json.loads(text, parse_float=_finite, parse_constant=_finite)
     except (ValueError, RecursionError):
         raise Refused(format_error, "a frame is not JSON") from None
-    match parts:
-        case [2, str(id), str(action), dict(payload)] if is_token(id):
-            return Frame(CALL, id, action, payload)
-        case [3, str(id), dict(payload)] if is_token(id):
-            return Frame(RESULT, id, "", payload)
-        case [4, str(id), str(code), *_] if is_token(id):
-            return Frame(ERROR, id, code if re.fullmatch("[A-Za-z]{1,40}", code) else "Error", {})
+    if (
+        isinstance(parts, list)
+        and len(parts) >= 3
+        and isinstance(parts[1], str)
+        and is_token(parts[1])
+    ):
+        kind, id, *rest = parts
+        shape = [type(it) for it in rest]
+        if kind == CALL and shape == [str, dict]:
+            return Frame(CALL, id, rest[0], rest[1])
+        if kind == RESULT and shape == [dict]:
+            return Frame(RESULT, id, "", rest[0])
+        if kind == ERROR and shape[0] is str:
+            is_code = re.fullmatch("[A-Za-z]{1,40}", rest[0])
+            return Frame(ERROR, id, rest[0] if is_code else "Error", {})
     raise Refused(format_error, "a frame is no call, result or error of OCPP-J")
 
 
