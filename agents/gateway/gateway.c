@@ -5,6 +5,7 @@
 #include "common/protocol/json.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 static const double POLL_S = 0.05, RESTART_S = 2;
 
@@ -21,8 +22,12 @@ static void add_rows(gateway *self, const Gp__Batch *rows)
 {
     gp_journal *journal = self->agent->journal;
 
-    for (size_t i = 0; i < rows->n_events; i++)
+    for (size_t i = 0; i < rows->n_events; i++) {
         gp_journal_add(journal, &rows->events[i]->base);
+        /* Whoever is setting a charger up cannot wait for the summary. */
+        if (strcmp(rows->events[i]->kind, "charger_refused") == 0 && self->agent->host->warn)
+            self->agent->host->warn(self->agent->brief->name, "refused", rows->events[i]->detail);
+    }
     for (size_t i = 0; i < rows->n_ocpp_messages; i++)
         gp_journal_add(journal, &rows->ocpp_messages[i]->base);
     for (size_t i = 0; i < rows->n_ocpp_limits; i++)

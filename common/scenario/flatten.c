@@ -75,6 +75,16 @@ static void take_group_value(const walk *in, const char *key, const gp_yaml *nod
     free(file_key);
 }
 
+/* A charger with no keys would leave no trace, and its socket would stay simulated. */
+static bool is_bare_charger(const walk *in, const char *key, const gp_yaml *node)
+{
+    const char *group = "ocpp.chargers.";
+
+    return strncmp(key, group, strlen(group)) == 0 && !strchr(key + strlen(group), '.') &&
+           (node->kind == GP_YAML_NULL ? !in->overriding
+                                       : node->kind != GP_YAML_MAP || !node->first);
+}
+
 static void take_children(walk *in, const char *group, const gp_yaml *map);
 
 static void take(walk *in, const char *key, const gp_yaml *node)
@@ -87,6 +97,9 @@ static void take(walk *in, const char *key, const gp_yaml *node)
         refuse_unknown(in, key, node->place);
     } else if (gp_names_find(&in->seen, key) >= 0) {
         gp_fault(in->loader->faults, node->place, "%s is given twice; keep one", GP_SHOW(key));
+    } else if (is_bare_charger(in, key, node)) {
+        gp_fault(in->loader->faults, node->place, "%s needs its keys; give at least {max_a: 32}",
+                 GP_SHOW(key));
     } else if (node->kind == GP_YAML_NULL) {
         if (in->overriding)
             unset(in->origins, key);

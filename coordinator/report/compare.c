@@ -82,6 +82,8 @@ static const char *describe_input(gp_record *record, int input)
         gp_pack(&scenario->devices[i]->base, &bytes);
         gp_pack(&scenario->points[socket->point]->base, &bytes);
     }
+    for (size_t i = 0; input == DEVICES && i < scenario->n_chargers; i++)
+        gp_pack(&scenario->chargers[i]->base, &bytes);
     const char *shown =
         bytes.length ? gp_arena_format(&record->memory, "#%.6s", gp_fingerprint(&bytes).text) : "-";
     gp_buffer_free(&bytes);

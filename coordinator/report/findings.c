@@ -147,6 +147,11 @@ void gp_report_findings(gp_page *page, gp_record *record)
     if (NUMBER("steps") > 0) {
         describe_limits(page, record);
         describe_charging(page, record);
+        if (NUMBER("estimated_s") > 0)
+            gp_page_finding(
+                page, GP_PLAIN, "Not metered:",
+                "the power of real chargers is an estimate for %.0f s, summed over them.",
+                NUMBER("estimated_s"));
         describe_communication(page, record);
     }
     for (size_t i = 0; i < json_array_size(warnings); i++) {

@@ -244,6 +244,7 @@ def check(tmp_path, monkeypatch):
         ('ocpp.listen=a"b:9000', "give an address and a port"),
         ("ocpp.security=2", "ocpp.certificate is missing; name a PEM file"),
         ("ocpp.chargers.shed.max_a=16", "no table names a socket shed"),
+        ("ocpp.chargers.drive1={}", "needs its keys; give at least {max_a: 32}"),
         ("ocpp.chargers.drive1.phases=3", "charger drive1 has no max_a"),
         ("ocpp.chargers.drive1.max_a=16", "passwords.txt: charger drive1 has no password"),
         ("ocpp.chargers.garage.bus=end", "socket garage has bus end here and start at"),

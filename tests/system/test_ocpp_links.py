@@ -16,7 +16,7 @@ import ocpp_packages
 import pytest
 from harness import EXAMPLES, PROGRAM, ROOT, gridparley, overrides, query, wait_until
 from processes import BackgroundRun, has_schema
-from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.sync.client import connect
 
 from gridparley.gateway.mock.wording import CARD
@@ -128,6 +128,10 @@ def tls_and_refusals(story):
             pass
         response = refusal.value.response
         assert response.status_code == status and reason in response.body.decode()
+    with pytest.raises((WebSocketException, OSError)), connect(
+        story.url("kerb").replace("wss", "ws"), proxy=None
+    ):
+        pass
     with dial(story, "carport", key, ciphers="AES128-GCM-SHA256") as link:
         assert answer_to(link, f"[2, {CARD}")[2:4] == ["FormationViolation", "a frame is not JSON"]
         assert "currentTime" in answer_to(link, '[2, "1", "Heartbeat", {}]')[2]
@@ -140,8 +144,14 @@ def tls_and_refusals(story):
     refusals = " ".join(
         it for (it,) in done.rows("SELECT detail FROM events WHERE kind = 'charger_refused'")
     )
-    for reason in ("password is wrong", "shed at 127.0.0.1", "not JSON", "over 256 KiB"):
-        assert reason in refusals
+    for reason in (
+        "password is wrong",
+        "shed at 127.0.0.1",
+        "not JSON",
+        "over 256 KiB",
+        "dial wss://",
+    ):
+        assert reason in refusals and reason in done.stderr
     everything = done.database.read_bytes() + done.stderr.encode()
     for secret in (*PASSWORDS.values(), "wrong-s3cret", CARD, "PRIVATE KEY"):
         assert secret.encode() not in everything

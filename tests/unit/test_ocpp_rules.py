@@ -142,6 +142,41 @@ def test_a_backlog_is_counted_and_never_taken_as_the_present_power(version, quir
 
 
 @both_versions
+@pytest.mark.parametrize("fault", ["rejects", "ignores"])
+def test_a_charger_that_fails_one_lease_is_steered_again_when_it_takes_one(version, fault):
+    lab = bench(version).until(10).order(cp=2.3).until(60)
+    mock, receive = lab.mocks["cp"], lab.mocks["cp"].receive
+    if fault == "rejects":
+        mock.quirks.add("rejects")
+    else:  # it goes on sending its meter values
+        mock.receive = lambda text: "SetChargingProfile" in text or receive(text)
+    lab.order(cp=0)
+    assert all(lab.until(it).states["cp"]["is_uncontrolled"] for it in range(72, 100))
+    mock.quirks.clear()
+    mock.receive = receive
+    assert not lab.order(cp=2.3).until(125).states["cp"]["is_uncontrolled"]
+    assert lab.events() == [("cp", "profile_rejected" if fault == "rejects" else "charger_offline")]
+
+
+def test_a_clock_aligned_mean_is_not_taken_for_the_present_power():
+    lab = pair().order(a=5).until(25)
+    mean = {"measurand": "Power.Active.Import", "value": "900", "context": "Sample.Clock"}
+    meter = {"timestamp": frames.stamp(EPOCH_S + 25), "sampledValue": [mean]}
+    lab.say("a", [2, "m", "MeterValues", {"connectorId": 1, "meterValue": [meter]}])
+    assert lab.until(25.5).states["a"]["kw"] == approx(21 * AMPERE_KW)
+
+
+def test_a_cleared_charger_is_not_accused_while_the_end_waits_for_another():
+    lab = pair(interval_s=1).order(a=2, b=2).until(20)
+    lab.cut("b", is_noticed=False)
+    lab.end = "complete"
+    while not lab.reply["is_done"]:
+        lab.until(lab.now_s + 0.25)
+    assert lab.kw_at("a", 22) == approx(32 * AMPERE_KW)
+    assert lab.events("charger_offline", "meter_stale") == [("b", "profiles_left")]
+
+
+@both_versions
 def test_a_silent_meter_is_named(version):
     lab = bench(version).until(10).order(cp=5).until(20)
     lab.mocks["cp"].interval_s = 1000

@@ -1,20 +1,18 @@
-"""Steering one connector: what stands in the charger, what to send it, and whether it obeys."""
+"""Steering one connector: what stands in the charger, and what to send it next."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from gridparley.gateway import profiles
 from gridparley.gateway.context import NONE, Charger, Context, Json
 from gridparley.gateway.dialects import Report
-from gridparley.gateway.meter import CLOCK_TOLERANCE_S, SLOPE_S, ChargerClock
-from gridparley.gateway.profiles import FALL_EARLY_S, Abilities, Form, Limit, Profile
-from gridparley.gateway.usage import SILENT_INTERVALS, Draw, Transaction, Usage
+from gridparley.gateway.meter import CLOCK_TOLERANCE_S, ChargerClock
+from gridparley.gateway.obedience import TOLERANCE_A, Obedience
+from gridparley.gateway.profiles import Abilities, Form, Limit, Profile
+from gridparley.gateway.usage import SILENT_INTERVALS, Transaction, Usage
 
 LEASE_STEPS = 2
-TOLERANCE_A, TOLERANCE_SHARE = 1, 0.03  # of a meter, and of a car that follows its pilot signal
-SAMPLES_TO_JUDGE = 2
 # When to ask for a sample after a new limit. IEC 61851-1 gives a car 5 s to follow it.
 PROBES_S = (0.25, 2, 5)
 QUEUE_S = 5
@@ -53,7 +51,7 @@ class Attempts:
         self.good = good
         self.failed: list[Form] = []
         self.rests_until_s = -math.inf
-        self.has_failed = False
+        self.has_failed = self.is_unanswered = False
 
     def next_form(self, forms: list[Form]) -> Form | None:
         ranked = sorted(forms, key=lambda it: it != self.good)
@@ -75,19 +73,14 @@ class Connector:
         self._defaults, self._leases = Attempts(), Attempts()
         self._greeted: str | None = None
         self._rose_for_s = math.nan  # the `run_until_s` of the latest rise
-        self._ignored_a: float | None = None
-        self._contrary_samples = 0
-        self._history: deque[tuple[float, float]] = deque()  # each limit, and when it last stood
+        self._obedience = Obedience(self.usage)
         self._is_named_stale = False
 
     def forget_profiles(self) -> None:
         """After a boot, nothing can be counted on."""
         self._default, self._default_since_s = None, math.inf
         self._lease = self._unanswered = self._greeted = None
-        self._defaults.rests_until_s = self._leases.rests_until_s = -math.inf
-
-    def _kw(self, amps: float) -> float:
-        return amps * self.charger.phases * self.usage.volts / 1000
+        self._defaults, self._leases = Attempts(self._defaults.good), Attempts(self._leases.good)
 
     def _accepted(self) -> Limit:
         """What the profiles that it has accepted allow."""
@@ -116,10 +109,11 @@ class Connector:
 
     def standing(self) -> Limit:
         """The most that it can be drawing."""
-        return self._allowed() if self._ignored_a is None else Limit.steady(self.charger.max_a)
-
-    def _exceeds(self, kw: float, amps: float) -> bool:
-        return kw > self._kw(amps * (1 + TOLERANCE_SHARE) + TOLERANCE_A)
+        return (
+            self._allowed()
+            if self._obedience.ignored_a is None
+            else Limit.steady(self.charger.max_a)
+        )
 
     def take_order(self, order: Json, run_minus_now_s: float) -> None:
         charger, volts = self.charger, self.usage.volts
@@ -142,7 +136,11 @@ class Connector:
         return self.order if is_for_it else None
 
     def _wanted(self, order: Order) -> Limit:
-        amps = order.amps if self._ignored_a is None else min(order.amps, self._ignored_a)
+        amps = (
+            order.amps
+            if self._obedience.ignored_a is None
+            else min(order.amps, self._obedience.ignored_a)
+        )
         return Limit.leased(amps, order.expiry_s, self._fallback_a)
 
     def owes_reduction(self) -> bool:
@@ -151,7 +149,7 @@ class Connector:
         if not order or order.is_reserved or not order.run_until_s:
             return False
         amps = max(order.amps, self._wanted(order).at(now_s))
-        return self.standing().at(now_s) > amps or self._exceeds(self.usage.kw, amps)
+        return self.standing().at(now_s) > amps or self._obedience.exceeds(self.usage.kw, amps)
 
     def awaits_order(self, run_until_s: float) -> bool:
         """Whether it draws power, and its order of this step is yet to come."""
@@ -187,6 +185,7 @@ class Connector:
                 answered_s=context.run_s(context.now_s),
             )
             on_answer(form, answer)
+            attempts.is_unanswered = answer == NO_ANSWER
             current = self.usage.transaction
             if answer == "Accepted":
                 attempts.good, attempts.failed, attempts.has_failed = form, [], False
@@ -204,7 +203,7 @@ class Connector:
             self.context.event(
                 self.charger.socket,
                 "profile_rejected",
-                f"{what}, so the others make room; see whether its smart charging is turned on",
+                f"{what}; see whether its smart charging is turned on",
             )
         attempts.failed, attempts.has_failed = [], True
         attempts.rests_until_s = self.context.now_s + self.context.step_s
@@ -270,11 +269,15 @@ class Connector:
         now_s, wanted = self.context.now_s, self._wanted(order)
         lease = self._lease if self._lease and self._lease.transaction == of.id else None
         present_a = self._allowed().at(now_s)
-        is_unsure = self._unanswered is not None or (
-            lease is not None
-            and (
-                abs(self.clock.offset_s - lease.offset_s) > CLOCK_TOLERANCE_S
-                or lease.needs_count < of.needs_count
+        is_unsure = (
+            self._unanswered is not None
+            or self._leases.has_failed
+            or (
+                lease is not None
+                and (
+                    abs(self.clock.offset_s - lease.offset_s) > CLOCK_TOLERANCE_S
+                    or lease.needs_count < of.needs_count
+                )
             )
         )
         if wanted.until_s <= now_s and wanted.amps != wanted.later_a:  # it has expired
@@ -318,37 +321,19 @@ class Connector:
         if not self._probes_s or now_s < self._probes_s[0]:
             return False
         self._probes_s = [it for it in self._probes_s if it > now_s]
-        return abs(kw - self._kw(self._allowed().at(now_s))) > self._kw(TOLERANCE_A / 2)
-
-    def _judge(self, draw: Draw) -> None:
-        since_s, socket = draw.since_s - FALL_EARLY_S, self.charger.socket
-        amps = max(
-            it for it, stood_s in self._history if stood_s >= min(since_s, self.context.now_s)
+        return abs(kw - self.usage.kw_of(self._allowed().at(now_s))) > self.usage.kw_of(
+            TOLERANCE_A / 2
         )
-        if self._ignored_a is not None:
-            amps = min(amps, self._ignored_a)
-        is_contrary = self._exceeds(draw.kw, amps) == (self._ignored_a is None)
-        self._contrary_samples = self._contrary_samples + 1 if is_contrary else 0
-        if self._contrary_samples < SAMPLES_TO_JUDGE:
-            return
-        self._contrary_samples = 0
-        if self._ignored_a is None:
-            self._ignored_a = amps
-            detail = f"it draws {draw.kw:.2f} kW on a limit of {self._kw(amps):.2f} kW"
-            self.context.event(socket, "disobeys", f"{detail}, so the others make room")
-        else:
-            self._ignored_a = None
-            self.context.event(socket, "obeys", "it is within its limit again")
 
     def hear(self, report: Report) -> None:
-        self.note_limit()
+        self._note_limit()
         before, was_paused = self.usage.transaction, self._accepted().at(self.context.now_s) == 0
         draw = self.usage.hear(report)
         if before is not self.usage.transaction:
             self._unanswered, self._leases = None, Attempts(self._leases.good)
-        self.note_limit()
+        self._note_limit()
         if draw:
-            self._judge(draw)
+            self._obedience.judge(draw)
         if before and before.saw_stop and was_paused and not report.is_unplugged:
             self.context.event(
                 self.charger.socket,
@@ -356,25 +341,19 @@ class Connector:
                 "it ended a transaction while paused; if it always does, give it `pause: min`",
             )
 
-    def note_limit(self) -> None:
-        """Keeps the limits that a sample on its way may have been taken under."""
-        now_s, history = self.context.now_s, self._history
+    def _note_limit(self) -> None:
         # Until its clock is known, the charger may read a lease's times wrongly.
         is_sure = self.clock.is_sure and not (
             self._lease and abs(self.clock.offset_s - self._lease.offset_s) > CLOCK_TOLERANCE_S
         )
         limit = self._allowed()
-        amps = limit.at(now_s) if is_sure else max(limit.amps, limit.later_a)
-        if history and history[-1][0] == amps:
-            history.pop()
-        history.append((amps, now_s))
-        while history[0][1] < now_s - SLOPE_S - 2 * self.usage.interval_s - FALL_EARLY_S:
-            history.popleft()
+        most_a = max(limit.amps, limit.later_a)
+        self._obedience.note_limit(limit.at(self.context.now_s) if is_sure else most_a)
 
     def review(self, online_s: float | None) -> None:
         """Call a few times a second. `online_s` is when its link came up, if it is up."""
         usage, now_s = self.usage, self.context.now_s
-        self.note_limit()
+        self._note_limit()
         if online_s is None:
             usage.heard_s = -math.inf
             return
@@ -398,31 +377,34 @@ class Connector:
 
     def is_settled(self) -> bool:
         """Whether the schemes would now be told the truth about it."""
-        if self.has_rejected or self._ignored_a is not None:
+        if self.has_rejected or self._obedience.ignored_a is not None:
             return True
         if not self._default or not self.usage.transaction:
             return self._default is not None
         amps = self._accepted().at(self.context.now_s)
         is_known = self._greeted and not self._unanswered and not self.usage.is_silent()
-        return bool(is_known) and not self._exceeds(self.usage.kw, amps)
+        return bool(is_known) and not self._obedience.exceeds(self.usage.kw, amps)
 
     def describe(self, is_reachable: bool) -> Json:
         """As ChargerState in proto/ocpp.proto, but with times on our clock."""
         standing, is_stale = self.standing(), self.usage.is_silent()
-        is_ignored = self.has_rejected or self._ignored_a is not None
+        is_unanswered = self._defaults.is_unanswered or self._leases.is_unanswered
+        is_ignored = is_unanswered or self.has_rejected or self._obedience.ignored_a is not None
         return {
             "kw": self.usage.kw,
             "is_stale": is_stale,
             "is_uncontrolled": is_stale or is_ignored or not is_reachable or not self._default,
-            "limit_kw": self._kw(standing.amps),
+            "limit_kw": self.usage.kw_of(standing.amps),
             "limit_until_s": standing.until_s,
-            "later_kw": self._kw(standing.later_a),
+            "later_kw": self.usage.kw_of(standing.later_a),
             "transactions": self.usage.describe(),
         }
 
     def resume(self, state: Json) -> None:
         """Takes over what an earlier gateway knew. Both profiles will be sent again."""
-        amps, later_a = (round(state[it] / self._kw(1), 6) for it in ("limit_kw", "later_kw"))
+        amps, later_a = (
+            round(state[it] / self.usage.kw_of(1), 6) for it in ("limit_kw", "later_kw")
+        )
         self.usage.resume(state)
         self._default = Limit.steady(later_a)
         if self.usage.transaction:

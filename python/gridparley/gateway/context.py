@@ -62,11 +62,11 @@ class Context:
     def event(self, agent: str, kind: str, detail: str) -> None:
         self.log("events", agent=agent, kind=kind, detail=detail)
 
-    def refusal(self, agent: str, reason: str, who: str = "") -> None:
+    def refusal(self, agent: str, reason: str, who: str) -> None:
         """`reason` is one of our own few sentences, so a stranger cannot fill the log."""
         if self.now_s >= self._said_s.get((agent, reason), self.now_s - REPEAT_S) + REPEAT_S:
             self._said_s[agent, reason] = self.now_s
-            self.event(agent, "charger_refused", f"{who}: {reason}" if who else reason)
+            self.event(agent, "charger_refused", f"{who}: {reason}")
 
     def take_log(self) -> dict[str, list[Json]]:
         rows, self._rows = self._rows, defaultdict(list)

@@ -24,6 +24,7 @@ class Sample:
     kw: float | None = None
     register_kwh: float | None = None
     volts: float | None = None  # the highest phase's
+    is_clock_aligned: bool = False  # so its power may be the mean of a quarter of an hour
 
 
 def _base_value(it: Json) -> float | None:
@@ -68,6 +69,7 @@ def read_sample(meter_value: Json, is_start: bool, phases: int, nominal_volts: f
         None if watts is None else watts / 1000,
         None if wh is None else wh / 1000,
         highest_volts,
+        all(it.get("context") == "Sample.Clock" for it in meter_value["sampledValue"]),
     )
 
 

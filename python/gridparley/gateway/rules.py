@@ -50,7 +50,7 @@ class Gateway:
 
     def begin_clearing(self) -> None:
         for it in self.stations.values():
-            it.is_clearing = True
+            it.begin_clearing()
 
     def _take_drive(self, drive: Json) -> None:
         context = self.context

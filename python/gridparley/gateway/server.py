@@ -21,7 +21,7 @@ from websockets.frames import CloseCode
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
-from gridparley.gateway.context import Json, printable
+from gridparley.gateway.context import Context, Json, printable
 from gridparley.gateway.dialects import DIALECTS
 from gridparley.gateway.frames import LARGEST_BYTES
 from gridparley.gateway.rules import Gateway
@@ -58,6 +58,23 @@ def tls_context(secrets: Json) -> ssl.SSLContext | None:
                 "give a certificate and its own key, with no passphrase"
             ) from None
     return context
+
+
+def _report_handshakes(tls: ssl.SSLContext, context: Context) -> None:
+    """asyncio drops a failed handshake in silence, though that is a common fault."""
+
+    class Reporting(ssl.SSLObject):
+        def do_handshake(self) -> None:
+            try:
+                super().do_handshake()
+            except ssl.SSLError as error:
+                if error.errno == ssl.SSL_ERROR_SSL:
+                    context.advance(time.monotonic())
+                    remedy = "it must dial wss://, and trust ocpp.certificate"
+                    context.refusal("gateway", f"TLS failed ({error.reason}); {remedy}", "a client")
+                raise
+
+    tls.sslobject_class = Reporting
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -123,6 +140,8 @@ class Server:
         """Takes the port at once, so that a fault shows at the start."""
         self.gateway = gateway
         self._tls = tls_context(setup["secrets"])
+        if self._tls:
+            _report_handshakes(self._tls, gateway.context)
         self._logins = {
             it["identity"]: _credentials(it["identity"], bytes.fromhex(it["password"]))
             for it in setup["secrets"]["logins"]

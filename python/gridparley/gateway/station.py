@@ -52,7 +52,8 @@ class Station:
         self._abilities: Abilities | None = None
         self._has_set_interval = self._has_set_measurands = False
         self._takes_triggers = True
-        self._is_deaf = False  # its latest call went unanswered
+        self._is_mute = False  # it has said nothing since a call went unanswered
+        self._is_named_mute = False
         self._call: OpenCall | None = None
         self._ids = (f"{int(context.unix_s) % 10**6}-{it}" for it in itertools.count(1))
         self._foreign: deque[str] = deque(maxlen=32)  # transactions on other connectors
@@ -74,9 +75,14 @@ class Station:
             return
         self.link = None
         self._conclude(NO_ANSWER, {})
-        self._is_deaf = False
+        self._is_mute = self._is_named_mute = False
         if not self.is_clearing:
             self.context.event(self.name, "charger_offline", f"{why}; its profiles stand")
+
+    def begin_clearing(self) -> None:
+        self.is_clearing = True
+        for it in self.connectors.values():
+            it.forget_profiles()
 
     def _log(self, outbound: bool, kind: int, action: str, size: int, **rest: object) -> None:
         row = {"rtt_ms": NONE, "outcome": "ok", "frame": "", **rest}
@@ -99,12 +105,11 @@ class Station:
 
     def refuse(self, reason: str, size: int = 0, kind: int = 0, action: str = "") -> None:
         self._log(False, kind, action, size, outcome=f"refused: {reason}")
-        self.context.refusal(self.name, reason)
+        self.context.refusal(self.name, reason, self.identity)
 
     def _conclude(self, status: str, answer: Json) -> None:
         call, self._call = self._call, None
         if call:
-            self._is_deaf = status == NO_ANSWER
             call.on_answer(status, answer)
 
     def _connector_of(self, report: Report) -> Connector | None:
@@ -129,7 +134,7 @@ class Station:
 
     def _on_boot(self) -> None:
         self._conclude(NO_ANSWER, {})
-        self._is_deaf = self._has_set_interval = False
+        self._has_set_interval = False
         self._abilities = None
         self.clock.forget()
         for it in self.connectors.values():
@@ -141,7 +146,9 @@ class Station:
         if not dialect.understands(action):
             if not frames.schema_of(version, RESULT, action).is_valid({}):
                 raise Refused("NotSupported", f"the gateway does not take {action}")
-            self._log(False, CALL, action, size, frame=frames.write(CALL, frame.id, action, {}))
+            self._log(
+                False, CALL, action, size, frame=frames.write(CALL, frame.id, action, frames.HIDDEN)
+            )
             self._send(action, RESULT, frame.id, {})
             return
 
@@ -173,6 +180,7 @@ class Station:
                 return
             status = dialect.status_of(frame.payload)
             text = frames.censored(dialect.version, frame, call.action, dialect.settings)
+        self._is_named_mute = False
         rtt_ms = 1000 * (self.context.now_s - call.sent_s)
         self._log(False, frame.kind, call.action, size, rtt_ms=rtt_ms, frame=text)
         self._conclude(status, frame.payload)
@@ -181,6 +189,7 @@ class Station:
         dialect, frame = self.dialect, None
         if link is not self.link or not dialect:
             return
+        self._is_mute = False
         size = len(text if isinstance(text, bytes) else text.encode(errors="replace"))
         try:
             frame = frames.read(text, dialect.format_error)
@@ -191,7 +200,8 @@ class Station:
             self._send(action, ERROR, frame.id if frame else "-1", refusal.code, refusal.reason, {})
 
     def _take_abilities(self, dialect: Dialect, status: str, answer: Json) -> None:
-        self._abilities = dialect.abilities(answer)
+        if self.link:  # else it is asked again when it is back
+            self._abilities = dialect.abilities(answer)
 
     def _take_interval(self, status: str, answer: Json) -> None:
         asked_s, said_s = self.context.interval_s, self._abilities and self._abilities.interval_s
@@ -205,7 +215,7 @@ class Station:
             self.context.event(self.name, "meter_stale", detail)
 
     def _take_trigger(self, status: str, answer: Json) -> None:
-        self._takes_triggers = status in ("Accepted", "Rejected")
+        self._takes_triggers = status in ("Accepted", "Rejected") or not self.link
 
     def _take_clearing(self, status: str, answer: Json) -> None:
         if status in ("Accepted", "Unknown"):
@@ -239,9 +249,10 @@ class Station:
         now_s, dialect = self.context.now_s, self.dialect
         if self._call and now_s >= self._call.sent_s + ANSWER_S:
             self._log(False, 0, self._call.action, 0, outcome=NO_ANSWER)
-            if not self._is_deaf:
+            if not self._is_named_mute:
                 detail = f"it has not answered {self._call.action} in {ANSWER_S} s"
                 self.context.event(self.name, "charger_offline", detail)
+            self._is_mute = self._is_named_mute = True
             self._conclude(NO_ANSWER, {})
         if self._call or not self.link or not dialect or now_s < self._talks_from_s:
             return
@@ -261,7 +272,7 @@ class Station:
 
     @property
     def is_reachable(self) -> bool:
-        return self.link is not None and not self._is_deaf
+        return self.link is not None and not self._is_mute
 
     def is_settled(self) -> bool:
         has_spoken = self._has_status or self.context.now_s > self._online_s + BOOT_S

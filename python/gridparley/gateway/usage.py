@@ -57,6 +57,9 @@ class Usage:
     def find(self, id: str | None) -> Transaction | None:
         return next((it for it in self.transactions if it.id == id), None)
 
+    def kw_of(self, amps: float) -> float:
+        return amps * self.charger.phases * self.volts / 1000
+
     def is_silent(self) -> bool:
         """Whether a meter value is overdue."""
         is_overdue = self.context.now_s - self.heard_s > SILENT_INTERVALS * self.interval_s
@@ -64,6 +67,12 @@ class Usage:
 
     def _age_s(self, unix_s: float) -> float:
         return min(max(0.0, self.context.unix_s + self.clock.offset_s - unix_s), LONGEST_STAY_S)
+
+    def _make_current(self, transaction: Transaction) -> None:
+        if current := self.transaction:
+            current.is_over = True
+        transaction.is_over = False
+        self.transactions.append(transaction)
 
     def _open(self, id: str, report: Report) -> Transaction:
         now_s, current = self.context.now_s, self.transaction
@@ -74,9 +83,7 @@ class Usage:
             new.is_over = True
             self.transactions.insert(-1, new)
         else:
-            if current:
-                current.is_over = True
-            self.transactions.append(new)
+            self._make_current(new)
             self.heard_s = new.began_s if report.event == "start" else -math.inf
             self.is_suspended = False
         del self.transactions[:-KEPT_TRANSACTIONS]
@@ -112,9 +119,12 @@ class Usage:
             else self.clock.is_live(sample.unix_s, self.context.unix_s, self.interval_s)
         )
         kw, since_s = sample.kw, now_s - self._age_s(sample.unix_s)
-        if kw is not None:
+        has_other_power = now_s - self._measures_power_s <= SILENT_INTERVALS * self.interval_s
+        if kw is not None and not sample.is_clock_aligned:
             self._measures_power_s = now_s
-        elif of and now_s - self._measures_power_s > SILENT_INTERVALS * self.interval_s:
+        elif has_other_power:
+            kw = None
+        elif of and kw is None:
             slope = of.energy.slope() if sample.register_kwh is not None else None
             kw, since_s = (slope[0], since_s - slope[1]) if slope else (None, since_s)
         self._log(sample.unix_s, kw, of, is_live)
@@ -122,8 +132,9 @@ class Usage:
             of.settled_s = now_s + SETTLING_S
         if not is_live or kw is None or (of and of.saw_stop):
             return None
-        if of and of is self.transactions[-1]:
-            of.is_over = False  # a status ended it, and was wrong
+        if of and of is not self.transaction:  # it only seemed to have ended
+            self.transactions.remove(of)
+            self._make_current(of)
         self.kw, self.heard_s = kw, now_s
         self.volts = max(self.charger.volts, sample.volts) if sample.volts else self.volts
         return Draw(kw, since_s)
