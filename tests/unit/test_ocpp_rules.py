@@ -202,10 +202,33 @@ def test_a_restarted_gateway_takes_up_a_silent_transaction(version):
     assert lab.events() == []
 
 
+@both_versions
+@pytest.mark.parametrize("remembers", [True, False])
+def test_a_backlog_that_meets_a_new_gateway_costs_few_writes(version, remembers):
+    lab = bench(version, "clock-ahead").until(30).order(cp=6.9).until(40)
+    lab.kill_gateway()
+    lab.until(600)
+    if not remembers:
+        lab.states["cp"]["knows_clock"] = False
+    before = lab.mocks["cp"].hardware.writes
+    lab.restart()
+    lab.order(cp=2).poll()  # as the plant does, before the charger is back
+    assert lab.until(650).kw_at("cp", 604) == approx(8 * AMPERE_KW)
+    assert lab.mocks["cp"].hardware.writes <= before + 3
+
+
 def test_a_car_that_announces_its_needs_is_believed():
     lab = bench("2.0.1", "clock-ahead", mock={"need_kwh": 7.5, "stay_s": 5400}).until(10)
     (visit,) = lab.states["cp"]["transactions"]
     assert (visit["needs_kwh"], visit["stays_s"]) == (approx(7.5), approx(5400, abs=2))
+
+    # The standard wants a profile after each announcement, but that must not become a loop.
+    hardware = lab.order(cp=5).until(15).mocks["cp"].hardware
+    before = hardware.writes
+    needs = {"evseId": 1, "chargingNeeds": {"requestedEnergyTransfer": "AC_single_phase"}}
+    for second in range(16, 30):
+        lab.until(second).say("cp", [2, "n", "NotifyEVChargingNeeds", needs])
+    assert hardware.writes == before + 1
 
 
 def test_repeats_change_nothing():

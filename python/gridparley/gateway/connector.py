@@ -16,6 +16,7 @@ LEASE_STEPS = 2
 # When to ask for a sample after a new limit. IEC 61851-1 gives a car 5 s to follow it.
 PROBES_S = (0.25, 2, 5)
 QUEUE_S = 5
+NEEDS_S = 30  # a car may answer each lease with its needs, and those call for a lease
 NO_ANSWER = "no answer"
 
 
@@ -34,8 +35,9 @@ class Lease:
     transaction: str
     limit: Limit
     expiry_s: float = 0.0
-    offset_s: float = math.inf  # of the charger's clock, when it was sent
+    offset_s: float = 0.0  # of the charger's clock, when it was sent
     needs_count: int = 0
+    is_ours: bool = True  # and not an earlier gateway's
 
 
 @dataclass
@@ -71,6 +73,7 @@ class Connector:
         self._lease: Lease | None = None
         self._unanswered: Lease | None = None  # it may stand, or not
         self._defaults, self._leases = Attempts(), Attempts()
+        self._answered_needs_s = -math.inf
         self._greeted: str | None = None
         self._rose_for_s = math.nan  # the `run_until_s` of the latest rise
         self._obedience = Obedience(self.usage)
@@ -227,6 +230,8 @@ class Connector:
     def _write_lease(self, forms: list[Form], order: Order, limit: Limit, of: Transaction) -> Write:
         context, before_a = self.context, self._allowed().at(self.context.now_s)
         lease = Lease(of.id, limit, order.expiry_s, self.clock.offset_s, of.needs_count)
+        if self._lease and self._lease.needs_count < of.needs_count:
+            self._answered_needs_s = context.now_s
         in_doubt, self._unanswered = self._unanswered, lease
         if in_doubt and in_doubt.limit.amps > limit.amps:
             self._unanswered = in_doubt
@@ -269,17 +274,12 @@ class Connector:
         now_s, wanted = self.context.now_s, self._wanted(order)
         lease = self._lease if self._lease and self._lease.transaction == of.id else None
         present_a = self._allowed().at(now_s)
-        is_unsure = (
-            self._unanswered is not None
-            or self._leases.has_failed
-            or (
-                lease is not None
-                and (
-                    abs(self.clock.offset_s - lease.offset_s) > CLOCK_TOLERANCE_S
-                    or lease.needs_count < of.needs_count
-                )
-            )
+        is_outdated = lease is not None and (
+            not lease.is_ours
+            or self.clock.has_moved(lease.offset_s, self.context.unix_s)
+            or (lease.needs_count < of.needs_count and now_s > self._answered_needs_s + NEEDS_S)
         )
+        is_unsure = is_outdated or self._unanswered is not None or self._leases.has_failed
         if wanted.until_s <= now_s and wanted.amps != wanted.later_a:  # it has expired
             return wanted if is_unsure or present_a > wanted.later_a else None
         if wanted.amps > present_a and not (may_rise and self._rose_for_s != order.run_until_s):
@@ -397,6 +397,8 @@ class Connector:
             "limit_kw": self.usage.kw_of(standing.amps),
             "limit_until_s": standing.until_s,
             "later_kw": self.usage.kw_of(standing.later_a),
+            "knows_clock": self.clock.is_sure,
+            "clock_offset_s": self.clock.offset_s,
             "transactions": self.usage.describe(),
         }
 
@@ -406,8 +408,12 @@ class Connector:
             round(state[it] / self.usage.kw_of(1), 6) for it in ("limit_kw", "later_kw")
         )
         self.usage.resume(state)
+        if state["knows_clock"]:
+            self.clock.offset_s, self.clock.is_sure = state["clock_offset_s"], True
         self._default = Limit.steady(later_a)
         if self.usage.transaction:
             until_s = self.context.now_s + state["limit_for_s"]
             limit = Limit(math.floor(amps), until_s, math.floor(later_a))
-            self._lease = Lease(self.usage.transaction.id, limit)
+            self._lease = Lease(
+                self.usage.transaction.id, limit, 0.0, self.clock.offset_s, is_ours=False
+            )

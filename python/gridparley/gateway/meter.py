@@ -84,14 +84,20 @@ class ChargerClock:
 
     def forget(self) -> None:
         self.offset_s = 0.0
-        self.is_sure = self._has_hint = False
+        self.is_sure = False
+        self._hinted_s: float | None = None
         self._earlier: tuple[float, float] | None = None  # an arrival, and the offset it implied
 
     def hint(self, stamp_s: float, unix_s: float) -> None:
         """Nothing is stamped in the future, so the offset is at least this."""
-        if not self.is_sure:
-            self.offset_s = max(stamp_s - unix_s, self.offset_s if self._has_hint else -math.inf)
-            self._has_hint = True
+        implied_s = stamp_s - unix_s
+        if not self.is_sure and (self._hinted_s is None or implied_s > self.offset_s):
+            self.offset_s, self._hinted_s = implied_s, unix_s
+
+    def has_moved(self, from_s: float, unix_s: float) -> bool:
+        """Each message of a backlog raises the hint, so the last is waited for."""
+        is_steady = self.is_sure or self._hinted_s is None or unix_s > self._hinted_s + 1
+        return is_steady and abs(self.offset_s - from_s) > CLOCK_TOLERANCE_S
 
     def is_live(self, stamp_s: float, unix_s: float, interval_s: float) -> bool:
         implied_s, apart_s = stamp_s - unix_s, max(interval_s / 2, CLOCK_TOLERANCE_S)
