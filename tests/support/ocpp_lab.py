@@ -18,6 +18,7 @@ from gridparley.gateway.context import Charger
 from gridparley.gateway.mock.charger import MockCharger
 from gridparley.gateway.mock.hardware import Options
 from gridparley.gateway.rules import Gateway
+from gridparley.gateway.server import PING_S, PONG_S
 
 EPOCH_S = 1_800_000_000.4  # the Unix time at which the virtual clock reads 0
 TICK_S = 0.25
@@ -55,13 +56,16 @@ class Lab:
         self.script = sorted([*self.script, (time_s, action)], key=lambda it: it[0])
 
     def cut(self, identity, is_noticed=True):
-        """The link stays down until `mend`. The gateway may learn of it only by its silence."""
+        """The link stays down until `mend`. The gateway may learn of it only from a ping."""
         self.unplugged.add(identity)
         if wire := self.wires.pop(identity, None):
             wire.is_dead = True
             self.mocks[identity].disconnect()
-            if self.gateway and is_noticed:
-                self.gateway.disconnect(identity, wire, "its link was lost", self.now_s)
+            self.at(self.now_s + (0 if is_noticed else PING_S + PONG_S), lambda: self.notice(wire))
+
+    def notice(self, wire):
+        if self.gateway:
+            self.gateway.disconnect(wire.identity, wire, "its link was lost", self.now_s)
 
     def mend(self, identity):
         self.unplugged.discard(identity)

@@ -78,7 +78,7 @@ def test_06_all_profiles_are_rejected_until_a_setting_is_on(version):
     assert lab.events() == [("cp", "profile_rejected")]
     state = lab.states["cp"]
     assert state["is_uncontrolled"] and state["later_kw"] == approx(32 * AMPERE_KW)
-    assert len(profiles(lab)) <= 16
+    assert len(profiles(lab)) <= 30
     lab.mocks["cp"].quirks.clear()
     assert not lab.until(70).states["cp"]["is_uncontrolled"]
     assert lab.kw_at("cp", 70) == 0
@@ -174,4 +174,12 @@ def test_20_a_transaction_that_began_offline(version):
     (visit,) = lab.until(235).states["cp"]["transactions"]
     assert visit["is_over"] and visit["kwh"] == approx(lab.recorded("stop")[0]["kwh"], abs=0.002)
     assert visit["kwh"] == approx(2.3 * 60 / 3600, abs=0.002)  # it waited for two steps
+    assert lab.events() == [("cp", "charger_offline")]
+
+
+def test_20_such_a_transaction_can_be_steered(version):
+    lab = bench(version, "offline-id", mock={"plug_after_s": 20}).until(10)
+    lab.cut("cp")
+    lab.until(50).mend("cp")
+    assert lab.until(60).order(cp=5).until(70).kw_at("cp", 65) == approx(21 * AMPERE_KW)
     assert lab.events() == [("cp", "charger_offline")]

@@ -217,6 +217,17 @@ def test_a_backlog_that_meets_a_new_gateway_costs_few_writes(version, remembers)
     assert lab.mocks["cp"].hardware.writes <= before + 3
 
 
+@both_versions
+def test_a_lease_for_a_car_that_left_offline_is_no_rejection(version):
+    lab = bench(version).until(10).order(cp=5).until(20)
+    lab.cut("cp")
+    lab.until(300).mocks["cp"].unplug()
+    lab.order(cp=0).until(301).mend("cp")
+    assert lab.until(330).events() == [("cp", "charger_offline")]
+    assert lab.log["ocpp_limits"][-1]["answer"] == "Rejected"
+    assert not lab.states["cp"]["is_uncontrolled"]
+
+
 def test_a_car_that_announces_its_needs_is_believed():
     lab = bench("2.0.1", "clock-ahead", mock={"need_kwh": 7.5, "stay_s": 5400}).until(10)
     (visit,) = lab.states["cp"]["transactions"]

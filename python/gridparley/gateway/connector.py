@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gridparley.gateway import profiles
 from gridparley.gateway.context import NONE, Charger, Context, Json
@@ -16,6 +16,7 @@ LEASE_STEPS = 2
 # When to ask for a sample after a new limit. IEC 61851-1 gives a car 5 s to follow it.
 PROBES_S = (0.25, 2, 5)
 QUEUE_S = 5
+BACKLOG_GAP_S = 2
 NEEDS_S = 30  # a car may answer each lease with its needs, and those call for a lease
 NO_ANSWER = "no answer"
 
@@ -50,7 +51,7 @@ class Attempts:
     """Works through the forms of one profile. When all are rejected, it rests for a step."""
 
     def __init__(self, good: Form | None = None) -> None:
-        self.good = good
+        self.good = good and replace(good, names_transaction=True)
         self.failed: list[Form] = []
         self.rests_until_s = -math.inf
         self.has_failed = self.is_unanswered = False
@@ -194,6 +195,8 @@ class Connector:
                 attempts.good, attempts.failed, attempts.has_failed = form, [], False
             elif profile.transaction and not (current and current.id == profile.transaction):
                 attempts.failed = []  # the car has left meanwhile
+            elif profile.transaction and context.now_s < self.usage.backlog_s + BACKLOG_GAP_S:
+                attempts.rests_until_s = context.now_s + 1  # its end may still be in the queue
             elif answer != NO_ANSWER:
                 attempts.failed.append(form)
                 if not attempts.next_form(forms):
@@ -313,7 +316,9 @@ class Connector:
         # What it would not take in the fallback, it will hardly take in a lease.
         if not self._leases.good and self._defaults.good:
             self._leases.good = Form(self._defaults.good.unit, self._defaults.good.level, True)
-        return self._write_lease(abilities.forms(self.charger.unit), order, limit, transaction)
+        return self._write_lease(
+            abilities.lease_forms(self.charger.unit), order, limit, transaction
+        )
 
     def wants_sample(self) -> bool:
         """Until its meter shows a new limit, the plant goes by the old power, and others wait."""

@@ -81,7 +81,7 @@ class Dialect(ABC):
     def abilities(self, answer: Json) -> Abilities:
         values = self._settings_in(answer)
         level, periods, units, interval = (values.get(it, "").strip() for it in self.settings[:4])
-        said = Abilities()
+        said = Abilities(takes_nameless_leases=self.version == "1.6")
         if level.isdecimal() and len(level) < 9:
             said.highest_level = int(level)
         if periods == "1":
@@ -203,7 +203,7 @@ class Ocpp16(Dialect):
     def set_profile(self, profile: Profile) -> Call:
         body, schedule = self._profile(profile)
         body |= {"chargingProfileId": profile.id, "chargingSchedule": schedule}
-        if profile.transaction:
+        if profile.transaction and profile.form.names_transaction:
             body["transactionId"] = int(profile.transaction)
         return "SetChargingProfile", {"connectorId": profile.connector, "csChargingProfiles": body}
 

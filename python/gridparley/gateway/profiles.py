@@ -3,7 +3,7 @@
 Neither ever ends. So whatever happens to us, the charger's own clock brings it to the fallback."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 from gridparley.gateway.context import Charger
@@ -33,6 +33,7 @@ class Form:
     unit: str
     level: int
     has_two_periods: bool
+    names_transaction: bool = True  # OCPP 1.6 lets a lease leave that out
 
 
 @dataclass
@@ -43,6 +44,7 @@ class Abilities:
     most_periods: int = 2
     units: list[str] = field(default_factory=lambda: ["A", "W"])
     interval_s: float | None = None
+    takes_nameless_leases: bool = False
 
     def forms(self, unit: str) -> list[Form]:
         """Best first. A charger's word is not enough, so each is tried until one is accepted."""
@@ -54,6 +56,12 @@ class Abilities:
                 dict.fromkeys([self.highest_level, 0]),
             )
         ]
+
+    def lease_forms(self, unit: str) -> list[Form]:
+        """A transaction that began offline may not go by the id that we gave it."""
+        forms = self.forms(unit)
+        nameless = [replace(it, names_transaction=False) for it in forms]
+        return forms + nameless if self.takes_nameless_leases else forms
 
 
 @dataclass(frozen=True)

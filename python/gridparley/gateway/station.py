@@ -68,6 +68,8 @@ class Station:
         self.link, self.dialect, self.is_known = link, dialect, True
         self._online_s = self.context.now_s
         self._talks_from_s = self._online_s + BOOT_S
+        for it in self.connectors.values():
+            it.usage.backlog_s = self._online_s
         self.context.event(self.name, "charger_online", f"it speaks OCPP {dialect.version}")
 
     def disconnect(self, link: Link, why: str) -> None:

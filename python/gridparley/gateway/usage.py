@@ -47,6 +47,7 @@ class Usage:
         self.volts = charger.volts  # the measured voltage, where that is higher
         self.is_suspended = False
         self.heard_s = -math.inf
+        self.backlog_s = -math.inf  # when its link last came up, or last brought a queued sample
         self._measures_power_s = -math.inf
 
     @property
@@ -128,6 +129,7 @@ class Usage:
             slope = of.energy.slope() if sample.register_kwh is not None else None
             kw, since_s = (slope[0], since_s - slope[1]) if slope else (None, since_s)
         self._log(sample.unix_s, kw, of, is_live)
+        self.backlog_s = self.backlog_s if is_live else now_s
         if of and not is_live and now_s < of.settled_s:
             of.settled_s = now_s + SETTLING_S
         if not is_live or kw is None or (of and of.saw_stop):

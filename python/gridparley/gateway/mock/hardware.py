@@ -124,6 +124,7 @@ class Hardware:
         starts, quirks = [it[0] for it in new.periods], self.quirks
         is_v16, is_lease = self.options.version == "1.6", new.purpose == "TxProfile"
         has_rival = any(it.id != new.id for it in self._rivals(new))
+        ids = [self.transaction.id, *[None] * is_v16] if self.transaction else []
         objections = {
             "smart charging is off": "rejects" in quirks,
             "connector": new.connector != self.options.connector,
@@ -137,8 +138,7 @@ class Hardware:
             "kind": new.is_relative != (new.start_s is None)
             or new.is_relative
             and "one-period" in quirks,
-            "transaction": is_lease
-            and not (self.transaction and new.transaction == self.transaction.id),
+            "transaction": is_lease and new.transaction not in ids,
             "duplicate": has_rival and not is_v16,
         }
         return next((name for name, applies in objections.items() if applies), None)
