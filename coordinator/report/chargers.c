@@ -7,24 +7,13 @@ static void list_chargers(gp_page *page, gp_record *record)
 {
     static const char *const head[] = { "Socket", "Asked (kWh)", "Drawn (kWh)", "Estimated (s)",
                                         "Profiles written" };
-    sqlite3_stmt *query = gp_sql_query(
-        record->database,
-        "SELECT socket, printf('%.3f', total(asked_kw * (until_s - time_s)) / 3600),"
-        " printf('%.3f', total(drawn_kw * (until_s - time_s)) / 3600),"
-        " printf('%.0f', total(is_estimated * (until_s - time_s))), coalesce(writes, 0)"
-        " FROM ocpp_power LEFT JOIN (SELECT socket, count(*) AS writes FROM ocpp_limits"
-        "  WHERE answer = 'Accepted' GROUP BY 1) USING (socket) GROUP BY socket",
-        "");
-    gp_text_table table = { .columns = GP_COUNT(head) };
 
-    for (size_t column = 0; column < table.columns; column++)
-        gp_text_table_add(&table, head[column]);
-    while (gp_sql_next(query))
-        for (size_t column = 0; column < table.columns; column++)
-            gp_text_table_add(&table, gp_sql_text(query, (int)column));
-    sqlite3_finalize(query);
-    gp_page_table(page, &table);
-    gp_text_table_free(&table);
+    gp_record_table(record, page, head, GP_COUNT(head),
+                    "SELECT socket, printf('%.3f', total(asked_kw * (until_s - time_s)) / 3600),"
+                    " printf('%.3f', total(drawn_kw * (until_s - time_s)) / 3600),"
+                    " printf('%.0f', total(is_estimated * (until_s - time_s))), coalesce(writes, 0)"
+                    " FROM ocpp_power LEFT JOIN (SELECT socket, count(*) AS writes FROM ocpp_limits"
+                    "  WHERE answer = 'Accepted' GROUP BY 1) USING (socket) GROUP BY socket");
 }
 
 static void plot_charger(gp_page *page, gp_record *record, size_t number)

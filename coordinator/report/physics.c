@@ -142,25 +142,15 @@ static void list_overloads(gp_page *page, gp_record *record)
 {
     static const char *const head[] = { "Overloaded most", "Rating", "Peak loading (%)",
                                         "Steps overloaded" };
-    sqlite3_stmt *query = gp_sql_query(
-        record->database,
-        "SELECT element, printf('%.4g %s', rating, unit), printf('%.1f', max(loading_pct)),"
-        " count(DISTINCT step) FROM loadings WHERE loading_pct > 100.1"
-        " GROUP BY element ORDER BY max(loading_pct) DESC LIMIT 10",
-        "");
     /* With `log: totals` only each step's fullest elements are known, so steps cannot be counted.
      */
-    gp_text_table table = { .columns =
-                                GP_COUNT(head) - gp_setting_is(record->settings, "log", "totals") };
+    const size_t columns = GP_COUNT(head) - gp_setting_is(record->settings, "log", "totals");
 
-    for (size_t column = 0; column < table.columns; column++)
-        gp_text_table_add(&table, head[column]);
-    while (gp_sql_next(query))
-        for (size_t column = 0; column < table.columns; column++)
-            gp_text_table_add(&table, gp_sql_text(query, (int)column));
-    sqlite3_finalize(query);
-    gp_page_table(page, &table);
-    gp_text_table_free(&table);
+    gp_record_table(
+        record, page, head, columns,
+        "SELECT element, printf('%.4g %s', rating, unit), printf('%.1f', max(loading_pct)),"
+        " count(DISTINCT step) FROM loadings WHERE loading_pct > 100.1"
+        " GROUP BY element ORDER BY max(loading_pct) DESC LIMIT 10");
 }
 
 static void plot_frequency(gp_page *page, gp_record *record)

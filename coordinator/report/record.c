@@ -101,3 +101,19 @@ const char **gp_record_texts(gp_record *record, const char *sql, size_t *count)
     free(texts);
     return kept;
 }
+
+void gp_record_table(gp_record *record, gp_page *page, const char *const *head, size_t columns,
+                     const char *sql)
+{
+    sqlite3_stmt *query = gp_sql_query(record->database, sql, "");
+    gp_text_table table = { .columns = columns };
+
+    for (size_t column = 0; column < columns; column++)
+        gp_text_table_add(&table, head[column]);
+    while (gp_sql_next(query))
+        for (size_t column = 0; column < columns; column++)
+            gp_text_table_add(&table, gp_sql_text(query, (int)column));
+    sqlite3_finalize(query);
+    gp_page_table(page, &table);
+    gp_text_table_free(&table);
+}

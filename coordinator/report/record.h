@@ -32,5 +32,8 @@ gp_trace gp_record_charging(gp_record *record, const char *name);
 gp_lines gp_record_timeline(gp_record *record, const char *label, const char *column);
 /* The first column of each row. */
 const char **gp_record_texts(gp_record *record, const char *sql, size_t *count);
+/* Adds a table of the query's first `columns` columns to the page. */
+void gp_record_table(gp_record *record, gp_page *page, const char *const *head, size_t columns,
+                     const char *sql);
 
 #endif
