@@ -78,8 +78,10 @@ void gp_loadings_accrue(gp_loadings *loadings, double share)
         memset(loadings->branch_kw, 0, loadings->branch_count * sizeof(double));
     }
     loadings->is_fresh = false;
+
+    const double *pct = gp_flow_loadings_pct(loadings->flow);
     for (size_t i = 0; i < loadings->rating_count; i++)
-        loadings->pct[i] += share * gp_flow_loading_pct(loadings->flow, (int)i);
+        loadings->pct[i] += share * pct[i];
     for (size_t i = 0; i < loadings->branch_count; i++)
         loadings->branch_kw[i] +=
             share * gp_flow_branch_kw(loadings->flow, (int)loadings->branches[i]);

@@ -61,16 +61,41 @@ static void wire_injections(gp_flow *flow)
         flow->emf_scale[row] = 1;
 }
 
-static gp_steady_band steady_band(const Gp__Feeder__LoadLaw *law)
+/* NULL if the exponent is too large, or the feeder has too many different ones. */
+static const gp_power_table *table_for(gp_flow *flow, double voltage_exponent)
+{
+    const double exponent = voltage_exponent / 2 - 1;
+
+    for (size_t i = 0;
+         i < GP_MOST_POWER_TABLES && fabs(exponent) <= GP_POWER_TABLE_LARGEST_EXPONENT; i++) {
+        if (!flow->power_tables[i]) {
+            flow->power_tables[i] = GP_ARENA_NEW(&flow->arena, gp_power_table, 1);
+            gp_power_table_fill(flow->power_tables[i], exponent);
+        }
+        if (flow->power_tables[i]->exponent == exponent)
+            return flow->power_tables[i];
+    }
+    return NULL;
+}
+
+static gp_steady_band steady_band(gp_flow *flow, const Gp__Feeder__LoadLaw *law)
 {
     const double least_kv = gp_max(law->v_low_pu, law->v_min_pu) * law->rated_kv;
     const double most_kv = law->v_max_pu * law->rated_kv;
     const bool has_jump =
         law->p_exponent != law->edge_exponent || law->q_exponent != law->edge_exponent;
+    const double rated = law->rated_kv * law->rated_kv;
+    gp_steady_band band = { .above = least_kv * least_kv, .up_to = most_kv * most_kv };
 
-    if (law->p_exponent != 0 || law->q_exponent != 0 || law->n_zip_shares)
-        return (gp_steady_band){ .jump_at = has_jump ? least_kv * least_kv : 0 };
-    return (gp_steady_band){ .above = least_kv * least_kv, .up_to = most_kv * most_kv };
+    if (law->p_exponent == 0 && law->q_exponent == 0 && !law->n_zip_shares)
+        return band;
+    band.jump_at = has_jump ? band.above : 0;
+    band.p_table = law->n_zip_shares ? NULL : table_for(flow, law->p_exponent);
+    band.q_table = band.p_table ? table_for(flow, law->q_exponent) : NULL;
+    band.pu_per_kv_squared = 1 / rated;
+    band.above = gp_max(band.above, GP_POWER_TABLE_LEAST * rated);
+    band.up_to = band.q_table ? gp_min(band.up_to, GP_POWER_TABLE_MOST * rated) : 0;
+    return band;
 }
 
 static gp_span law_legs(gp_flow *flow, const Gp__Feeder__Load *load)
@@ -80,7 +105,7 @@ static gp_span law_legs(gp_flow *flow, const Gp__Feeder__Load *load)
 
     for (size_t i = 0; i < load->n_legs; i += 2) {
         flow->laws[flow->leg_count] = load->law;
-        flow->bands[flow->leg_count] = steady_band(load->law);
+        flow->bands[flow->leg_count] = steady_band(flow, load->law);
         flow->legs[flow->leg_count++] =
             (gp_leg){ state_index_of[load->legs[i]], state_index_of[load->legs[i + 1]], 0 };
     }
@@ -178,13 +203,24 @@ static gp_phasor varying_admittance(gp_flow *flow, int leg, double kv_squared, i
     enum { OVERSHOOTING_PASSES = 3 };
     gp_steady_band *band = &flow->bands[leg];
 
-    if (pass == 0)
-        band->began_above_jump = kv_squared > band->jump_at;
-    if (kv_squared < band->jump_at && band->began_above_jump && pass < OVERSHOOTING_PASSES) {
+    if (pass == 0 && kv_squared <= band->jump_at)
+        band->began_below_jump = flow->solve_count;
+    if (kv_squared < band->jump_at && band->began_below_jump != flow->solve_count &&
+        pass < OVERSHOOTING_PASSES) {
         kv_squared = band->jump_at * (1 + GP_FLOW_TOLERANCE_PU);
         *may_end = false;
     }
     return gp_demand_draw(flow, leg, kv_squared).admittance;
+}
+
+static inline gp_phasor tabled_admittance(const gp_steady_band *band, gp_phasor kva,
+                                          double kv_squared)
+{
+    const double pu_squared = kv_squared * band->pu_per_kv_squared;
+
+    return gp_complex(creal(kva) * gp_power_table_at(band->p_table, pu_squared),
+                      -cimag(kva) * gp_power_table_at(band->q_table, pu_squared)) *
+           band->pu_per_kv_squared;
 }
 
 bool gp_demand_inject(gp_flow *flow, int pass)
@@ -193,15 +229,21 @@ bool gp_demand_inject(gp_flow *flow, int pass)
     const gp_phasor *restrict found = flow->state.found;
     gp_phasor *restrict given = flow->state.given;
 
+    flow->solve_count += pass == 0;
     for (int i = 0; i < flow->leg_count; i++) {
         const gp_leg *leg = &flow->legs[i];
         const gp_phasor kv = gp_leg_across(leg, found);
         const double kv_squared = gp_norm(kv);
-        const bool is_steady = i < flow->constant_count || (kv_squared > flow->bands[i].above &&
-                                                            kv_squared <= flow->bands[i].up_to);
-        const gp_phasor admittance = is_steady
-                                         ? conj(leg->kva) * (1 / kv_squared)
-                                         : varying_admittance(flow, i, kv_squared, pass, &may_end);
+        const gp_steady_band *band = &flow->bands[i];
+        gp_phasor admittance;
+
+        if (i >= flow->constant_count && !(kv_squared > band->above && kv_squared <= band->up_to))
+            admittance = varying_admittance(flow, i, kv_squared, pass, &may_end);
+        else if (i >= flow->constant_count && band->q_table)
+            admittance = tabled_admittance(band, leg->kva, kv_squared);
+        else
+            admittance = conj(leg->kva) * (1 / kv_squared);
+
         const gp_phasor current = gp_times(admittance, kv);
         given[leg->from] -= current;
         if (leg->to)

@@ -50,6 +50,8 @@ double gp_flow_source_kvar(gp_flow *flow);
 double gp_flow_branch_kw(gp_flow *flow, int branch);
 /* The current or power that the feeder's rating of this number covers, in % of that rating. */
 double gp_flow_loading_pct(gp_flow *flow, int index);
+/* The same for every rating; borrowed until the next solve. */
+const double *gp_flow_loadings_pct(gp_flow *flow);
 /* What loads and points draw at their present voltages, and what the network itself uses up. */
 double gp_flow_load_kw(gp_flow *flow);
 double gp_flow_loss_kw(gp_flow *flow);

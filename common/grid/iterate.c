@@ -45,7 +45,7 @@ bool gp_flow_iterate(gp_flow *flow)
     for (size_t row = 0; row < circuit->elements[0]->row_count; row++)
         emf_kv[row] = gp_polar(circuit->source_kv * flow->source_pu * flow->emf_scale[row],
                                circuit->source_deg - 120.0 * (int)row);
-    flow->is_vm_fresh = flow->are_held_sensitivities_fresh = false;
+    flow->is_vm_fresh = flow->are_loadings_fresh = flow->are_held_sensitivities_fresh = false;
     if (!flow->is_warm) {
         memset(flow->state.found, 0, (size_t)flow->network->state_count * sizeof(gp_phasor));
         give_only_source(flow, emf_kv);

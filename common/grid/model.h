@@ -110,6 +110,7 @@ char *gp_lower_case(char *text);
 
 /* Whether each row is just a conductor, and all run between the same two buses. */
 bool gp_element_is_line(const gp_element *element);
+bool gp_element_has_tap_changer(const gp_element *element);
 /* Sets (sets.h) of the terminals that conductors and windings join. The caller frees. */
 unsigned *gp_galvanic_sets(const Gp__Feeder *circuit);
 

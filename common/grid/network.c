@@ -1,143 +1,15 @@
-/* Splits a circuit into its core and its tails (see network.h), and factors the core. */
+/* Makes the linear network (see network.h), and keeps it up to date with the taps. */
 #include "common/grid/network.h"
 
 #include "common/base/numbers.h"
 
 #include <stdlib.h>
+#include <string.h>
 
-enum { IN_CORE = -1, MILLI = 1000 };
-
-/* Whether the line brings each of the bus's conductors exactly once, and all have a ground. */
-static bool feeds_whole_bus(const gp_feeder *feeder, const gp_element *line, int bus)
-{
-    int feeds[GP_TERMINALS_PER_BUS] = { 0 };
-
-    for (size_t row = 0; row < line->row_count; row++) {
-        const gp_coil *coil = line->coils[row];
-        feeds[gp_terminal_conductor(gp_terminal_bus(coil->to) == bus ? coil->to : coil->from)]++;
-    }
-    for (int conductor = 1; conductor < GP_TERMINALS_PER_BUS; conductor++) {
-        const unsigned terminal = gp_terminal(bus, conductor);
-        /* Without a ground it is the charging that fixes the voltages, so it must be factored. */
-        if (feeder->is_wired[terminal] && (feeds[conductor] != 1 || !feeder->is_grounded[terminal]))
-            return false;
-    }
-    return true;
-}
-
-/* For each bus, the line that feeds it as part of a tail, or IN_CORE. The caller frees. */
-static int *find_tails(const gp_feeder *feeder)
-{
-    const Gp__Feeder *circuit = feeder->circuit;
-    int *line_into = GP_NEW(int, circuit->n_buses), *coil_ends = GP_NEW(int, circuit->n_buses);
-
-    for (size_t i = 0; i < circuit->n_elements; i++) {
-        for (size_t k = 0; k < 2 * circuit->elements[i]->n_coils; k++) {
-            const gp_coil *coil = circuit->elements[i]->coils[k / 2];
-            const int bus = gp_terminal_bus(k % 2 ? coil->to : coil->from);
-            if (bus >= 0)
-                coil_ends[bus]++;
-        }
-    }
-    for (size_t i = 0; i < circuit->n_shunts; i++)
-        coil_ends[gp_terminal_bus(circuit->shunts[i]->from)] += !circuit->shunts[i]->is_charging;
-
-    /* From the leaves up: a bus joins a tail once nothing but its own line is left on it. */
-    for (size_t i = circuit->n_buses; i-- > 0;) {
-        const int bus = feeder->bus_order[i];
-        const gp_uplink up = feeder->uplinks[bus];
-        line_into[bus] = IN_CORE;
-        if (up.branch < 0)
-            continue;
-        const int index = feeder->members[feeder->first_member[up.branch]].element;
-        const gp_element *line = circuit->elements[index];
-        if (index > 0 && coil_ends[bus] == (int)line->row_count && gp_element_is_line(line) &&
-            feeds_whole_bus(feeder, line, bus)) {
-            line_into[bus] = index;
-            coil_ends[up.parent_bus] -= (int)line->row_count;
-        }
-    }
-    free(coil_ends);
-    return line_into;
-}
-
-static int add_state(gp_linear_network *network, unsigned terminal)
-{
-    const double base_kv = network->feeder->circuit->buses[gp_terminal_bus(terminal)]->base_kv;
-    const int state_index = network->state_count++;
-
-    network->state_index_of[terminal] = state_index;
-    network->weight[state_index] = 1 / (base_kv * base_kv);
-    return state_index;
-}
-
-static void place_core(gp_linear_network *network, const int *line_into)
-{
-    const gp_feeder *feeder = network->feeder;
-    const Gp__Feeder *circuit = feeder->circuit;
-    bool *is_tail = GP_NEW(bool, circuit->n_elements);
-
-    network->state_count = 1;
-    for (int bus = 0; bus < (int)circuit->n_buses; bus++) {
-        if (line_into[bus] != IN_CORE) {
-            is_tail[line_into[bus]] = true;
-            continue;
-        }
-        for (int conductor = 1; conductor < GP_TERMINALS_PER_BUS; conductor++)
-            if (feeder->is_wired[gp_terminal(bus, conductor)])
-                add_state(network, gp_terminal(bus, conductor));
-        for (int node = feeder->first_node[bus]; node < feeder->first_node[bus + 1]; node++) {
-            const gp_node_wiring *wiring = &feeder->nodes[node];
-            network->parent[network->state_index_of[gp_terminal(bus, wiring->at.phase)]] =
-                network->state_index_of[wiring->reference];
-        }
-    }
-    network->first_row_index = network->state_count;
-    for (size_t i = 0; i < circuit->n_elements; i++)
-        for (size_t row = 0; !is_tail[i] && row < circuit->elements[i]->row_count; row++)
-            network->rows[network->first_row[i] + (int)row].state_index = network->state_count++;
-    network->first_tail_index = network->state_count;
-    free(is_tail);
-}
-
-/* Returns where the next line's goes. */
-static gp_phasor *keep_impedance(const gp_element *line, gp_tail *tail, gp_phasor *kohm)
-{
-    const size_t width = line->row_count;
-
-    *tail = (gp_tail){ (unsigned char)width, width == GP_PHASES };
-    for (size_t i = 0; i < width * width; i++)
-        kohm[i] = gp_element_ohm(line, i / width, i % width) / MILLI;
-    for (size_t i = 0; tail->is_transposed && i < width * width; i++)
-        tail->is_transposed = kohm[i] == kohm[i / width != i % width];
-    if (!tail->is_transposed)
-        return kohm + width * width;
-    kohm[0] -= kohm[1];
-    return kohm + 2;
-}
-
-static void place_tails(gp_linear_network *network, const int *line_into)
-{
-    const gp_feeder *feeder = network->feeder;
-    gp_phasor *kohm = network->tail_kohm;
-
-    for (size_t i = 0; i < feeder->circuit->n_buses; i++) {
-        const int bus = feeder->bus_order[i];
-        if (line_into[bus] == IN_CORE)
-            continue;
-        const gp_element *line = feeder->circuit->elements[line_into[bus]];
-        gp_row *rows = &network->rows[network->first_row[line_into[bus]]];
-        kohm = keep_impedance(line, &network->tails[network->tail_count++], kohm);
-        for (size_t row = 0; row < line->row_count; row++) {
-            const gp_coil *coil = line->coils[row];
-            const bool is_outward = gp_terminal_bus(coil->to) == bus;
-            const int state_index = add_state(network, is_outward ? coil->to : coil->from);
-            network->parent[state_index] =
-                network->state_index_of[is_outward ? coil->from : coil->to];
-            rows[row] = (gp_row){ state_index, is_outward ? 1 : -1 };
-        }
-    }
-}
+enum { MILLI = 1000, TRIAL_SWEEPS = 4 };
+/* The tails take in capacitors and other shunts if a sweep shrinks their error at least this much.
+ */
+static const double SLOWEST_SHUNT_CONVERGENCE = 0.3;
 
 typedef struct {
     gp_sparse_entry *entries;
@@ -150,22 +22,53 @@ static void stamp(entry_list *list, int row, int column, gp_phasor value)
         *GP_APPEND(list->entries, list->count) = (gp_sparse_entry){ row, column, value };
 }
 
-static void stamp_shunts(const gp_linear_network *network, bool in_tails, entry_list *list)
+static bool is_in_tails(const gp_linear_network *network, const Gp__Feeder__Shunt *shunt)
+{
+    return network->state_index_of[shunt->from] >= network->first_tail_index;
+}
+
+static void stamp_shunt(const gp_linear_network *network, const Gp__Feeder__Shunt *shunt,
+                        entry_list *list)
+{
+    const int from = network->state_index_of[shunt->from], to = network->state_index_of[shunt->to];
+    const gp_phasor admittance = gp_network_shunt(network, shunt);
+
+    stamp(list, from, from, admittance);
+    stamp(list, to, to, admittance);
+    stamp(list, from, to, -admittance);
+    stamp(list, to, from, -admittance);
+}
+
+static void sort_shunts(gp_linear_network *network)
 {
     const Gp__Feeder *circuit = network->feeder->circuit;
+    entry_list fixed = { 0 };
 
     for (size_t i = 0; i < circuit->n_shunts; i++) {
         const Gp__Feeder__Shunt *shunt = circuit->shunts[i];
-        const int from = network->state_index_of[shunt->from],
-                  to = network->state_index_of[shunt->to];
-        const gp_phasor admittance = gp_network_shunt(network, shunt);
-        if ((from >= network->first_tail_index) != in_tails)
-            continue;
-        stamp(list, from, from, admittance);
-        stamp(list, to, to, admittance);
-        stamp(list, from, to, -admittance);
-        stamp(list, to, from, -admittance);
+        if (!is_in_tails(network, shunt))
+            *GP_APPEND(network->core_shunts, network->core_shunt_count) = shunt;
+        else if (shunt->capacitor)
+            *GP_APPEND(network->switched, network->switched_count) = shunt;
+        else
+            stamp_shunt(network, shunt, &fixed);
     }
+    network->fixed_shunt_count = gp_sparse_merge(fixed.entries, fixed.count);
+    network->tail_shunts =
+        gp_resize(fixed.entries, network->fixed_shunt_count + 4 * network->switched_count,
+                  sizeof(gp_sparse_entry));
+}
+
+static void switch_tail_shunts(gp_linear_network *network)
+{
+    entry_list closed = { 0 };
+
+    for (size_t i = 0; i < network->switched_count; i++)
+        stamp_shunt(network, network->switched[i], &closed);
+    network->tail_shunt_count = network->fixed_shunt_count;
+    for (size_t i = 0; i < closed.count; i++)
+        network->tail_shunts[network->tail_shunt_count++] = closed.entries[i];
+    free(closed.entries);
 }
 
 static void stamp_element(const gp_linear_network *network, int index, entry_list *list)
@@ -195,9 +98,12 @@ bool gp_network_factor(gp_linear_network *network)
 
     if (network->core)
         return true;
-    stamp_shunts(network, false, &list);
+    gp_tails_follow_taps(network);
+    switch_tail_shunts(network);
+    for (size_t i = 0; i < network->core_shunt_count; i++)
+        stamp_shunt(network, network->core_shunts[i], &list);
     for (int i = 0; i < (int)network->feeder->circuit->n_elements; i++)
-        if (!gp_network_row(network, i, 0).sign)
+        if (gp_network_row(network, i, 0).ratio == 0)
             stamp_element(network, i, &list);
     for (size_t i = 0; i < list.count; i++) { /* the ground is no unknown */
         list.entries[i].row--;
@@ -214,7 +120,7 @@ static void allocate(gp_linear_network *network)
     const gp_feeder *feeder = network->feeder;
     const Gp__Feeder *circuit = feeder->circuit;
     gp_arena *arena = &network->arena;
-    size_t rows = 0, entries = 0, states = 0;
+    size_t rows = 0, entries = 0, states = 0, winding_rows = 0, tapped = 0;
 
     network->first_row = GP_ARENA_NEW(arena, int, circuit->n_elements);
     for (size_t i = 0; i < circuit->n_elements; i++) {
@@ -222,6 +128,10 @@ static void allocate(gp_linear_network *network)
         network->first_row[i] = (int)rows;
         rows += row_count;
         entries += row_count * row_count;
+        if (!gp_element_is_line(circuit->elements[i])) {
+            winding_rows += row_count;
+            tapped++;
+        }
     }
     for (size_t terminal = 0; terminal < gp_terminal_count(circuit); terminal++)
         states += feeder->is_wired[terminal];
@@ -229,31 +139,74 @@ static void allocate(gp_linear_network *network)
     network->rows = GP_ARENA_NEW(arena, gp_row, rows);
     network->parent = GP_ARENA_NEW(arena, int, states + rows);
     network->weight = GP_ARENA_NEW(arena, double, states + rows);
-    network->tails = GP_ARENA_NEW(arena, gp_tail, circuit->n_buses);
+    network->tails = GP_ARENA_NEW(arena, gp_tail, circuit->n_elements);
+    network->windings = GP_ARENA_NEW(arena, gp_winding, winding_rows);
+    network->tapped = GP_ARENA_NEW(arena, gp_tapped_tail, tapped);
     network->tail_kohm = GP_ARENA_NEW(arena, gp_phasor, entries);
     network->taps = GP_ARENA_NEW(arena, int32_t, circuit->n_regulators + circuit->n_capacitors);
 }
 
-gp_linear_network *gp_network_new(const gp_feeder *feeder)
+static gp_linear_network *lay_out(const gp_feeder *feeder, bool takes_shunts)
 {
     gp_linear_network *network = GP_NEW(gp_linear_network, 1);
-    int *line_into = find_tails(feeder);
-    entry_list charging = { 0 };
 
     network->feeder = feeder;
     allocate(network);
-    place_core(network, line_into);
-    place_tails(network, line_into);
-    free(line_into);
+    gp_network_lay_out(network, takes_shunts);
     network->core_vector = GP_ARENA_NEW(&network->arena, gp_phasor, network->first_tail_index);
-    stamp_shunts(network, true, &charging);
-    network->charging = charging.entries;
-    network->charging_count = gp_sparse_merge(charging.entries, charging.count);
-    for (size_t i = 0; i < feeder->circuit->n_regulators; i++)
-        network->taps[i] = feeder->circuit->regulators[i]->position;
-    for (size_t i = 0; i < feeder->circuit->n_capacitors; i++)
-        network->taps[feeder->circuit->n_regulators + i] =
-            (int32_t)feeder->circuit->capacitors[i]->position;
+    sort_shunts(network);
+    return network;
+}
+
+static bool has_shunts_in_tails(const gp_linear_network *network)
+{
+    const Gp__Feeder *circuit = network->feeder->circuit;
+
+    for (size_t i = 0; i < circuit->n_shunts; i++)
+        if (!circuit->shunts[i]->is_charging && is_in_tails(network, circuit->shunts[i]))
+            return true;
+    return false;
+}
+
+/* With every capacitor on and no source, whatever voltage is left after a sweep is its error. The
+ * start is uneven, so that it excites every mode. */
+static bool do_shunts_converge(gp_linear_network *network)
+{
+    const Gp__Feeder *circuit = network->feeder->circuit;
+    const size_t count = (size_t)network->state_count;
+    gp_phasor *vectors = GP_NEW(gp_phasor, 2 * count);
+    gp_state state = { vectors, vectors + count, NULL };
+    double change = 0, earlier = 0;
+
+    for (size_t i = 0; i < circuit->n_capacitors; i++)
+        gp_network_set_tap(network, circuit->n_regulators + i, INT32_MAX);
+    for (size_t i = (size_t)network->first_tail_index; i < count; i++)
+        state.found[i] = (double)(1 + i % 7) / sqrt(network->weight[i]);
+
+    const bool is_regular = gp_network_factor(network);
+    for (int sweep = 0; is_regular && sweep < TRIAL_SWEEPS; sweep++) {
+        memset(state.given, 0, count * sizeof(gp_phasor));
+        earlier = change;
+        change = gp_network_solve(network, false, &state);
+    }
+    free(vectors);
+    return is_regular && change <= SLOWEST_SHUNT_CONVERGENCE * SLOWEST_SHUNT_CONVERGENCE * earlier;
+}
+
+gp_linear_network *gp_network_new(const gp_feeder *feeder)
+{
+    const Gp__Feeder *circuit = feeder->circuit;
+    gp_linear_network *network = lay_out(feeder, true);
+
+    if (has_shunts_in_tails(network) && !do_shunts_converge(network)) {
+        gp_network_free(&network);
+        network = lay_out(feeder, false);
+    }
+    gp_sparse_free(&network->core);
+    for (size_t i = 0; i < circuit->n_regulators; i++)
+        network->taps[i] = circuit->regulators[i]->position;
+    for (size_t i = 0; i < circuit->n_capacitors; i++)
+        network->taps[circuit->n_regulators + i] = (int32_t)circuit->capacitors[i]->position;
     return network;
 }
 
@@ -262,7 +215,9 @@ void gp_network_free(gp_linear_network **network)
     if (!*network)
         return;
     gp_sparse_free(&(*network)->core);
-    free((*network)->charging);
+    free((*network)->tail_shunts);
+    free((*network)->switched);
+    free((*network)->core_shunts);
     gp_arena_free(&(*network)->arena);
     free(*network);
     *network = NULL;

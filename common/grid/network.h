@@ -8,9 +8,9 @@
  * Y is the shunts' admittance, Z the rows' impedance, A the coils' ratios and A^H its conjugate
  * transpose. The EMF is zero except in the source. As I is an unknown of its own, Z may be zero.
  *
- * The radial runs of plain lines, the *tails*, are solved by a backward and a forward sweep. What
- * remains, the *core*, holds the source, transformers, capacitors and loops with the paths to them,
- * and is solved by sparse LU factorisation.
+ * The radial runs of lines, regulators and transformers with a grounded secondary, the *tails*, are
+ * solved by a backward and a forward sweep. What remains, the *core*, holds the source, loops and
+ * other transformers with the paths to them, and is solved by sparse LU factorisation.
  *
  * The *state* is one vector of V and I, and a *state index* is a position in it. Index 0 is the
  * ground. Then come the core's terminals, the core's rows, and the tails' terminals, each after the
@@ -23,15 +23,29 @@
 
 typedef struct {
     int state_index; /* its own in the core; in a tail, that of the terminal it feeds */
-    int sign;        /* 0 in the core; 1 if the row's `to` is that terminal, else -1 */
+    double ratio;    /* 0 in the core; else its current for each A that it brings that terminal */
 } gp_row;
 
-/* A line of the tails. Its impedance is a square matrix, unless it is transposed: three phases
+/* An element of the tails. Its impedance is a square matrix, unless it is transposed: three phases
  * with one self and one mutual impedance, kept as self less mutual, then mutual. */
 typedef struct {
     unsigned char width; /* how many states it feeds */
-    bool is_transposed;
+    bool is_transposed, is_transformer;
 } gp_tail;
+
+/* How a transformer in the tails feeds a state: with `gain` times the voltage from the state's
+ * parent to `return_index`. */
+typedef struct {
+    int state_index, return_index;
+    double gain;
+} gp_winding;
+
+/* A transformer in the tails that has a tap changer. */
+typedef struct {
+    int element, bus;
+    gp_phasor *kohm;
+    gp_winding *windings;
+} gp_tapped_tail;
 
 typedef struct {
     const gp_feeder *feeder;
@@ -44,9 +58,16 @@ typedef struct {
     double *weight; /* per state: 1 / base_kv^2 */
     gp_tail *tails;
     size_t tail_count;
-    gp_phasor *tail_kohm;      /* their impedances, one line after another */
-    gp_sparse_entry *charging; /* Y in the tails, in A per kV; it is iterated like a load */
-    size_t charging_count;
+    gp_phasor *tail_kohm; /* their impedances, one after another, as seen from the far end */
+    gp_winding *windings; /* in the order of their states */
+    size_t winding_count;
+    gp_tapped_tail *tapped;
+    size_t tapped_count;
+    /* Y in the tails, in A per kV, which is iterated like a load. Switched capacitors come last. */
+    gp_sparse_entry *tail_shunts;
+    size_t tail_shunt_count, fixed_shunt_count;
+    const Gp__Feeder__Shunt **switched, **core_shunts;
+    size_t switched_count, core_shunt_count;
     int32_t *taps;   /* the regulators' positions, then the capacitors' */
     gp_sparse *core; /* NULL until factored for the present taps */
     gp_phasor *core_vector;
@@ -70,9 +91,17 @@ void gp_network_set_tap(gp_linear_network *network, size_t tap, int32_t position
 /* Needed before solving, and after a tap has moved. False if the equations are singular. */
 bool gp_network_factor(gp_linear_network *network);
 
-/* Takes the tails' charging currents at the voltages last found. Returns the square of the largest
- * change in a voltage, in pu; NaN if the numbers have overflowed. */
+/* Takes the currents of the tails' shunts at the voltages last found. Returns the square of the
+ * largest change in a voltage, in pu; NaN if the numbers have overflowed. */
 double gp_network_solve(gp_linear_network *network, bool transposed, gp_state *state);
+
+/* tails.c */
+
+/* Gives every terminal and row its state. Unless it `takes_shunts`, a bus with a shunt other than a
+ * line's charging stays in the core. */
+void gp_network_lay_out(gp_linear_network *network, bool takes_shunts);
+/* Brings the tails' transformers up to date with the taps. */
+void gp_tails_follow_taps(gp_linear_network *network);
 
 static inline gp_phasor gp_network_ratio(const gp_linear_network *network, const gp_coil *coil)
 {
@@ -100,7 +129,8 @@ static inline gp_row gp_network_row(const gp_linear_network *network, int elemen
 
 static inline gp_phasor gp_row_current(const gp_state *state, gp_row row)
 {
-    return row.sign ? -row.sign * state->given[row.state_index] : state->found[row.state_index];
+    return row.ratio != 0 ? -row.ratio * state->given[row.state_index]
+                          : state->found[row.state_index];
 }
 
 #endif

@@ -52,6 +52,65 @@ double gp_flow_loading_pct(gp_flow *flow, int index)
     return sqrt(squared) * pct_per_unit(flow, rating->spec);
 }
 
+/* A rating, laid out for reading them all in one pass. */
+struct gp_rating_meter {
+    gp_leg terminals; /* its `kva` is the shunt, in A per kV */
+    double pct_per_unit;
+    struct {
+        int state_index;
+        double factor;
+    } terms[2]; /* of the current, from the tails' sums */
+    bool is_power, is_simple;
+};
+
+static void lay_out_meters(gp_flow *flow)
+{
+    const gp_feeder *feeder = flow->feeder;
+
+    flow->rating_meters = GP_ARENA_NEW(&flow->arena, struct gp_rating_meter, feeder->rating_count);
+    flow->loading_pct = GP_ARENA_NEW(&flow->arena, double, feeder->rating_count);
+    for (size_t r = 0; r < feeder->rating_count; r++) {
+        const gp_rating_wiring *rating = &feeder->ratings[r];
+        struct gp_rating_meter *meter = &flow->rating_meters[r];
+
+        meter->terminals = rated_terminals(flow, rating);
+        meter->terminals.kva = shunt_a_per_kv(rating->spec);
+        meter->pct_per_unit = pct_per_unit(flow, rating->spec);
+        meter->is_power = rating->spec->kva > 0;
+        meter->is_simple = rating->coil_count <= GP_COUNT(meter->terms) &&
+                           !gp_element_has_tap_changer(feeder->circuit->elements[rating->element]);
+        for (size_t i = 0; meter->is_simple && i < rating->coil_count; i++) {
+            const gp_signed_coil term = rating->coils[i];
+            const gp_row row = gp_network_row(flow->network, rating->element, term.coil->row);
+            meter->is_simple = row.ratio != 0;
+            meter->terms[i].state_index = row.state_index;
+            meter->terms[i].factor = -row.ratio * creal(coil_factor(flow, term));
+        }
+    }
+}
+
+const double *gp_flow_loadings_pct(gp_flow *flow)
+{
+    if (!flow->rating_meters)
+        lay_out_meters(flow);
+    for (size_t r = 0; !flow->are_loadings_fresh && r < flow->feeder->rating_count; r++) {
+        const struct gp_rating_meter *meter = &flow->rating_meters[r];
+        if (!meter->is_simple) {
+            flow->loading_pct[r] = gp_flow_loading_pct(flow, (int)r);
+            continue;
+        }
+        const gp_phasor kv = gp_leg_across(&meter->terminals, flow->state.found);
+        gp_phasor current = gp_times(meter->terminals.kva, kv) +
+                            meter->terms[0].factor * flow->state.given[meter->terms[0].state_index];
+        if (meter->terms[1].state_index)
+            current += meter->terms[1].factor * flow->state.given[meter->terms[1].state_index];
+        flow->loading_pct[r] =
+            sqrt(gp_norm(current) * (meter->is_power ? gp_norm(kv) : 1)) * meter->pct_per_unit;
+    }
+    flow->are_loadings_fresh = true;
+    return flow->loading_pct;
+}
+
 void gp_rating_seed(gp_flow *flow, int index)
 {
     const gp_rating_wiring *rating = &flow->feeder->ratings[index];

@@ -7,8 +7,10 @@
 
 #include "common/grid/flow.h"
 #include "common/grid/network.h"
+#include "common/grid/power_table.h"
 
 #define GP_FLOW_TOLERANCE_PU 1e-9
+enum { GP_MOST_POWER_TABLES = 16 };
 
 /* Power drawn between two state indices. */
 typedef struct {
@@ -16,11 +18,14 @@ typedef struct {
     gp_phasor kva;
 } gp_leg;
 
-/* The squares of the voltages, in kV, between which a leg draws constant power. */
+/* The squares of the voltages, in kV, between which a leg draws constant power or, if it has
+ * tables, follows its exponents. */
 typedef struct {
     double above, up_to;
-    double jump_at; /* where its law is not continuous, at v_min_pu; 0 if it is */
-    bool began_above_jump;
+    const gp_power_table *p_table, *q_table; /* of the admittance, by the square of the voltage */
+    double pu_per_kv_squared;
+    double jump_at;            /* where its law is not continuous, at v_min_pu; 0 if it is */
+    uint64_t began_below_jump; /* the latest solve that did */
 } gp_steady_band;
 
 /* Legs that lie side by side and share some power equally. */
@@ -53,6 +58,7 @@ struct gp_flow {
     gp_linear_network *network;
     gp_state state;
     bool is_warm; /* `state` holds a solution */
+    uint64_t solve_count;
     double source_pu;
     double emf_scale[GP_MOST_ROWS]; /* per row of the source */
     gp_injection *injections;
@@ -66,7 +72,8 @@ struct gp_flow {
     int constant_count, leg_count;
     const Gp__Feeder__LoadLaw **laws; /* per leg */
     gp_steady_band *bands;            /* per leg with a law */
-    gp_phasor *base_kva;              /* per leg: the loads' part */
+    gp_power_table *power_tables[GP_MOST_POWER_TABLES];
+    gp_phasor *base_kva; /* per leg: the loads' part */
     gp_load_wiring *loads;
     gp_span *point_legs, *point_nodes;
     size_t point_count;
@@ -78,7 +85,9 @@ struct gp_flow {
 
     gp_meter *meters; /* per node */
     double *vm_pu;
-    bool is_vm_fresh;
+    struct gp_rating_meter *rating_meters; /* NULL until all loadings are asked for */
+    double *loading_pct;
+    bool is_vm_fresh, are_loadings_fresh;
     gp_state adjoint;
     gp_phasor *seed, *seed_emf;
 };
@@ -170,8 +179,8 @@ void gp_rating_seed(gp_flow *flow, int index);
 /* Adds to the seed the derivative of Re(weight * I), where I is the current in a row. */
 static inline void gp_seed_row_current(gp_flow *flow, gp_row row, gp_phasor weight)
 {
-    if (row.sign) {
-        flow->seed_emf[row.state_index] -= row.sign * weight;
+    if (row.ratio != 0) {
+        flow->seed_emf[row.state_index] -= row.ratio * weight;
         flow->adjoint.tail_emf = flow->seed_emf;
     } else {
         flow->seed[row.state_index] += weight;

@@ -9,13 +9,20 @@ static void sweep_up(const gp_linear_network *network, gp_state *state)
 {
     gp_phasor *restrict given = state->given;
     const int *restrict parent = network->parent;
+    int state_index = network->state_count - 1;
 
-    for (size_t i = 0; i < network->charging_count; i++) {
-        const gp_sparse_entry *entry = &network->charging[i];
+    for (size_t i = 0; i < network->tail_shunt_count; i++) {
+        const gp_sparse_entry *entry = &network->tail_shunts[i];
         given[entry->row] -= gp_times(entry->value, state->found[entry->column]);
     }
-    for (int state_index = network->state_count - 1; state_index >= network->first_tail_index;
-         state_index--)
+    for (size_t i = network->winding_count; i-- > 0; state_index--) {
+        const gp_winding *winding = &network->windings[i];
+        for (; state_index > winding->state_index; state_index--)
+            given[parent[state_index]] += given[state_index];
+        given[parent[state_index]] += winding->gain * given[state_index];
+        given[winding->return_index] -= winding->gain * given[state_index];
+    }
+    for (; state_index >= network->first_tail_index; state_index--)
         given[parent[state_index]] += given[state_index];
 }
 
@@ -78,15 +85,37 @@ static inline double sweep_matrix(const gp_linear_network *network, const gp_sta
     return change;
 }
 
+static double sweep_transformer(const gp_linear_network *network, const gp_state *state, int width,
+                                const gp_phasor *kohm, const gp_winding *windings)
+{
+    const gp_phasor *given = state->given + windings->state_index;
+    double change = 0;
+
+    for (const gp_winding *it = windings; it < windings + width; it++) {
+        const gp_phasor near = state->found[network->parent[it->state_index]];
+        gp_phasor kv = it->gain * (near - state->found[it->return_index]);
+        for (int column = 0; column < width; column++)
+            kv += gp_times(*kohm++, given[column]);
+        if (state->tail_emf)
+            kv += state->tail_emf[it->state_index];
+        change = gp_max(gp_norm(kv - state->found[it->state_index]), change);
+        state->found[it->state_index] = kv;
+    }
+    return change;
+}
+
 static double sweep_down(const gp_linear_network *network, gp_state state, double change)
 {
     const gp_phasor *kohm = network->tail_kohm;
+    const gp_winding *windings = network->windings;
     int first = network->first_tail_index;
 
     for (size_t i = 0; i < network->tail_count; i++) {
         const gp_tail tail = network->tails[i];
         double moved;
-        if (tail.width == 1)
+        if (tail.is_transformer)
+            moved = sweep_transformer(network, &state, tail.width, kohm, windings);
+        else if (tail.width == 1)
             moved = step_down(network, &state, first, gp_times(*kohm, state.given[first]));
         else if (tail.is_transposed)
             moved = sweep_transposed(network, &state, first, kohm);
@@ -94,6 +123,7 @@ static double sweep_down(const gp_linear_network *network, gp_state state, doubl
             moved = sweep_matrix(network, &state, first, tail.width, kohm);
         change = gp_max(moved * network->weight[first], change);
         first += tail.width;
+        windings += tail.is_transformer ? tail.width : 0;
         kohm += tail.is_transposed ? 2 : tail.width * tail.width;
     }
     return change;

@@ -21,6 +21,14 @@ bool gp_element_is_line(const gp_element *element)
     return true;
 }
 
+bool gp_element_has_tap_changer(const gp_element *element)
+{
+    for (size_t i = 0; i < element->n_coils; i++)
+        if (element->coils[i]->regulator)
+            return true;
+    return false;
+}
+
 unsigned *gp_galvanic_sets(const Gp__Feeder *circuit)
 {
     unsigned *sets = gp_sets_new(gp_terminal_count(circuit));
