@@ -104,8 +104,12 @@ void gp_adjoint_solve(gp_flow *flow, gp_quantity quantity)
 
     memcpy(flow->adjoint.given, flow->seed, bytes);
     double change = gp_network_solve(flow->network, true, &flow->adjoint);
-    const double enough = change * GP_FLOW_TOLERANCE_PU * GP_FLOW_TOLERANCE_PU;
+    const double enough = change * flow->tolerance_pu * flow->tolerance_pu;
+    if (flow->mixing)
+        gp_mixing_begin(flow->mixing);
     while (change > enough && !gp_convergence_has_stalled(&progress, change)) {
+        if (flow->mixing)
+            gp_mixing_improve(flow->mixing, flow->adjoint.found, change);
         memcpy(flow->adjoint.given, flow->seed, bytes);
         subtract_leg_response(flow);
         change = gp_network_solve(flow->network, true, &flow->adjoint);

@@ -26,6 +26,17 @@ void gp_flow_set_taps(gp_flow *flow, const int32_t *taps)
     gp_network_factor(flow->network);
 }
 
+bool gp_flow_is_unsettled(const gp_flow *flow)
+{
+    for (size_t i = 0; i < flow->feeder->circuit->n_regulators; i++)
+        if (isfinite(gp_min(gp_regulator_move(flow, i).delay_s, gp_regulator_reversal_s(flow, i))))
+            return true;
+    for (size_t i = 0; i < flow->feeder->circuit->n_capacitors; i++)
+        if (isfinite(gp_capacitor_move(flow, i, false).delay_s))
+            return true;
+    return false;
+}
+
 /* False if no control wants to act. `has_opened` is per tap, and marks capacitors. */
 static bool act(gp_flow *flow, gp_control_move *moves, bool *has_opened)
 {

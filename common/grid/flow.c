@@ -3,6 +3,18 @@
 
 #include <stdlib.h>
 
+/* On a smaller feeder, mixing costs about what it saves. */
+enum { LEAST_STATES_TO_MIX = 1000 };
+
+/* With such a load there may be two solutions, and the path of the iteration chooses one. */
+static bool has_jumps(const gp_flow *flow)
+{
+    for (int leg = flow->constant_count; leg < flow->leg_count; leg++)
+        if (flow->bands[leg].jump_at > 0)
+            return true;
+    return false;
+}
+
 gp_flow *gp_flow_new(const gp_feeder *feeder, Gp__Point *const *points, size_t point_count)
 {
     gp_flow *flow = GP_NEW(gp_flow, 1);
@@ -26,6 +38,9 @@ gp_flow *gp_flow_new(const gp_feeder *feeder, Gp__Point *const *points, size_t p
                         network->state_index_of[node->reference], 1 / node->base_kv };
     }
     gp_demand_wire(flow, points);
+    flow->tolerance_pu = GP_FLOW_TOLERANCE_PU;
+    if (network->state_count >= LEAST_STATES_TO_MIX && !has_jumps(flow))
+        flow->mixing = gp_mixing_new(network, arena);
     return flow;
 }
 
@@ -52,6 +67,11 @@ size_t gp_flow_point_count(const gp_flow *flow)
 void gp_flow_set_source_pu(gp_flow *flow, double voltage_pu)
 {
     flow->source_pu = voltage_pu;
+}
+
+void gp_flow_set_tolerance(gp_flow *flow, double tolerance_pu)
+{
+    flow->tolerance_pu = tolerance_pu;
 }
 
 static bool attempt(gp_flow *flow, const double *point_kw, const double *point_kvar)

@@ -21,6 +21,8 @@ size_t gp_flow_point_count(const gp_flow *flow);
 /* One multiplier per load of the feeder; NULL for the nominal loads. */
 void gp_flow_set_loads(gp_flow *flow, const double *load_scale);
 void gp_flow_set_source_pu(gp_flow *flow, double voltage_pu);
+/* In place of 1e-9 pu. */
+void gp_flow_set_tolerance(gp_flow *flow, double tolerance_pu);
 
 /* Solves to 1e-9 pu with the taps where they are, starting from the last solution. Either array
  * may be NULL for zeros. After a failure, which names the likely cause, no result may be read
@@ -30,6 +32,8 @@ bool gp_flow_solve(gp_flow *flow, const double *point_kw, const double *point_kv
 /* The same, but regulators and switched capacitors move until none wants to. */
 bool gp_flow_regulate(gp_flow *flow, const double *point_kw, const double *point_kvar,
                       gp_error *error);
+/* Whether any of them wants to move at the present solution. */
+bool gp_flow_is_unsettled(const gp_flow *flow);
 /* The regulators' taps, and after them each switched capacitor's number of closed steps. */
 size_t gp_flow_tap_count(const gp_flow *flow);
 const int32_t *gp_flow_taps(const gp_flow *flow);

@@ -41,6 +41,8 @@ bool gp_flow_iterate(gp_flow *flow)
     const Gp__Feeder *circuit = flow->feeder->circuit;
     gp_phasor emf_kv[GP_MOST_ROWS] = { 0 };
     gp_convergence progress = { 0 };
+    /* Newton's method for the held buses needs their voltages in full. */
+    const double tolerance_pu = circuit->n_held_buses ? GP_FLOW_TOLERANCE_PU : flow->tolerance_pu;
 
     for (size_t row = 0; row < circuit->elements[0]->row_count; row++)
         emf_kv[row] = gp_polar(circuit->source_kv * flow->source_pu * flow->emf_scale[row],
@@ -51,12 +53,16 @@ bool gp_flow_iterate(gp_flow *flow)
         give_only_source(flow, emf_kv);
         gp_network_solve(flow->network, false, &flow->state);
     }
+    if (flow->mixing)
+        gp_mixing_begin(flow->mixing);
     for (;;) {
         give_only_source(flow, emf_kv);
         const bool may_end = gp_demand_inject(flow, progress.iterations);
         const double change = gp_network_solve(flow->network, false, &flow->state);
-        flow->is_warm = may_end && change <= GP_FLOW_TOLERANCE_PU * GP_FLOW_TOLERANCE_PU;
+        flow->is_warm = may_end && change <= tolerance_pu * tolerance_pu;
         if (flow->is_warm || gp_convergence_has_stalled(&progress, change))
             return flow->is_warm;
+        if (flow->mixing)
+            gp_mixing_improve(flow->mixing, flow->state.found, change);
     }
 }

@@ -6,7 +6,7 @@
 #define GP_GRID_SOLVER_H
 
 #include "common/grid/flow.h"
-#include "common/grid/network.h"
+#include "common/grid/mixing.h"
 #include "common/grid/power_table.h"
 
 #define GP_FLOW_TOLERANCE_PU 1e-9
@@ -59,6 +59,8 @@ struct gp_flow {
     gp_state state;
     bool is_warm; /* `state` holds a solution */
     uint64_t solve_count;
+    double tolerance_pu;
+    gp_mixing *mixing; /* NULL if the iteration must go its own way */
     double source_pu;
     double emf_scale[GP_MOST_ROWS]; /* per row of the source */
     gp_injection *injections;

@@ -5,6 +5,7 @@ flow.py DRIVER
 
 import math
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -167,41 +168,62 @@ def beside_power_grid_model(driver, folder, phases):
     compare(f"{kind}, against power-grid-model's {fastest}", ours, methods[fastest])
 
 
-def beside_opendss(driver, folder):
-    model, minutes = DATA / "opendss" / "LVTestCase" / "Master.dss", 1440
-    if not model.exists():
-        print(f"skipped OpenDSS: there is no {model}; set GP_DATA to the public data's folder")
-        return
-
+def beside_opendss(driver, folder, title, model, steps):
     def start_day(steps_per_solve):
-        dss.Text.Command(f"set mode=yearly stepsize=1m number={steps_per_solve} hour=0 sec=0")
+        dss.Text.Command(f'redirect "{model}"')
+        dss.Text.Command("batchedit energymeter..* enabled=no")
+        dss.Text.Command(f"set tolerance={TOLERANCE_PU} maxiterations=200 maxcontroliter=100")
+        dss.Text.Command(f"set mode=yearly stepsize={86400 // steps}s number={steps_per_solve}")
+        dss.Text.Command("set hour=0 sec=0 controlmode=static")
 
-    dss.Text.Command(f'redirect "{model}"')
-    dss.Text.Command("batchedit energymeter..* enabled=no")
-    dss.Text.Command(f"set tolerance={TOLERANCE_PU} maxiterations=100")
     start_day(1)
     voltages = []
-    for _ in range(minutes):
+    for _ in range(steps):
         dss.Solution.Solve()
         voltages.append(dss.Circuit.AllBusMagPu())
     voltages = np.array(voltages)
 
     def theirs():
         """Timed as one call that returns no voltages, so that Python costs it nothing."""
-        start_day(minutes)
+        start_day(steps)
         start = time.perf_counter()
         dss.Solution.Solve()
         return time.perf_counter() - start, voltages
 
-    ours = gridparley(driver, folder, model, minutes, dss.Circuit.AllNodeNames())
-    compare("the European LV feeder's day, against OpenDSS", ours, theirs)
+    ours = gridparley(driver, folder, model, steps, dss.Circuit.AllNodeNames())
+    compare(f"{title}, against OpenDSS", ours, theirs)
+
+
+def with_a_daily_shape(model, folder, steps):
+    """The 8500-node model has none. This one has its regulators and capacitors move all day."""
+    hours = np.arange(steps) * 24 / steps
+    shape = 0.65 - 0.25 * np.cos((hours - 4) * np.pi / 12) + 0.1 * np.cos((hours - 19) * np.pi / 6)
+    copy = shutil.copytree(model.parent, folder / "model") / model.name
+    with open(copy, "a") as script:
+        script.write(
+            f"\nNew Loadshape.day npts={steps} sinterval={86400 // steps}"
+            f" mult=({' '.join(f'{it:.5f}' for it in shape)})\nBatchEdit Load..* yearly=day\n"
+        )
+    return copy
+
+
+def public_model(name):
+    model = DATA / "opendss" / name / "Master.dss"
+    if model.exists():
+        return model
+    print(f"skipped: there is no {model}; set GP_DATA to the public data's folder")
+    return None
 
 
 def main(driver):
     with tempfile.TemporaryDirectory() as folder:
         beside_power_grid_model(driver, Path(folder), phases=1)
         beside_power_grid_model(driver, Path(folder), phases=3)
-        beside_opendss(driver, Path(folder))
+        if model := public_model("LVTestCase"):
+            beside_opendss(driver, Path(folder), "the European LV feeder's day", model, 1440)
+        if model := public_model("8500-Node"):
+            model = with_a_daily_shape(model, Path(folder), 288)
+            beside_opendss(driver, Path(folder), "the 8500-node feeder's day", model, 288)
 
 
 if __name__ == "__main__":

@@ -3,8 +3,9 @@
  *     flow_driver MODEL STEPS VOLTAGES [SCALES]
  *
  * SCALES holds a double for each step and load; without it the loads follow the model's own shapes,
- * a minute to a step. VOLTAGES gets a double for each step and node. Prints the seconds taken, then
- * the nodes' names. The time covers all but reading the model and writing the results. */
+ * over a day. Controls act. VOLTAGES gets a double for each step and node. Prints the seconds
+ * taken, then the nodes' names. The time covers all but reading the model and writing the results.
+ */
 #include "common/base/file.h"
 #include "common/grid/build.h"
 #include "common/grid/flow.h"
@@ -44,9 +45,9 @@ static bool run(const gp_feeder *feeder, size_t steps, const double *scales, dou
 
     for (size_t step = 0; is_solved && step < steps; step++) {
         if (!scales)
-            gp_feeder_loads_at(feeder, 60.0 * (double)step, shaped);
+            gp_feeder_loads_at(feeder, 86400.0 * (double)step / (double)steps, shaped);
         gp_flow_set_loads(flow, scales ? &scales[step * loads] : shaped);
-        is_solved = gp_flow_solve(flow, NULL, NULL, error);
+        is_solved = gp_flow_regulate(flow, NULL, NULL, error);
         if (is_solved)
             memcpy(&vm_pu[step * nodes], gp_flow_vm_pu(flow), nodes * sizeof *vm_pu);
     }
