@@ -16,6 +16,34 @@ static const double MISMATCH_PU = 1e-6;
 static const double PROBE_FACTOR = 0.99, LARGEST_LINE_FACTOR = 1000;
 enum { MOST_CORRECTIONS = 4 };
 
+/* With phases and transformers the radial model is inexact, so it waits for a large feeder. */
+enum { MOST_NODES_FOR_GRADIENTS = 500 };
+/* A thousandth of a voltage limit's margin, which is all that inexact constraints can make use of.
+ */
+static const double COARSE_TOLERANCE_PU = 1e-7;
+
+bool gp_model_is_coarse(const gp_model *model)
+{
+    return !gp_feeder_is_plain_tree(model->feeder) && gp_radial_applies(model->feeder) &&
+           gp_feeder_node_count(model->feeder) > MOST_NODES_FOR_GRADIENTS;
+}
+
+const gp_radial *gp_model_radial(gp_model *model)
+{
+    if (!model->radial)
+        model->radial = gp_radial_new(model->feeder, model->brief->points, model->brief->n_points);
+    return model->radial;
+}
+
+static gp_flow *new_flow(const gp_model *model)
+{
+    gp_flow *flow = gp_flow_new(model->feeder, model->brief->points, model->brief->n_points);
+
+    if (gp_model_is_coarse(model))
+        gp_flow_set_tolerance(flow, COARSE_TOLERANCE_PU);
+    return flow;
+}
+
 gp_model *gp_model_new(const Gp__Brief *brief, gp_error *error)
 {
     const Gp__Settings *settings = brief->settings;
@@ -27,7 +55,7 @@ gp_model *gp_model_new(const Gp__Brief *brief, gp_error *error)
     model->brief = brief;
     model->feeder = model->given_feeder = feeder;
     model->impedance_factor = 1;
-    model->flow = gp_flow_new(feeder, brief->points, brief->n_points);
+    model->flow = new_flow(model);
     model->limits = gp_limits_of(feeder, settings, &model->limit_count);
     model->room = GP_NEW(double, model->limit_count);
     model->reserve = GP_NEW(double, model->limit_count);
@@ -136,7 +164,7 @@ static void replace_feeder(gp_model *model, gp_feeder *feeder)
     drop_flow(model);
     model->revision++;
     model->feeder = feeder;
-    model->flow = gp_flow_new(feeder, model->brief->points, model->brief->n_points);
+    model->flow = new_flow(model);
 }
 
 static void rescale(gp_model *model, double factor)
@@ -297,8 +325,7 @@ gp_flow *gp_model_trial(gp_model *model, const double *load_scale, double factor
     gp_error error;
 
     if (!model->trial_flow)
-        model->trial_flow =
-            gp_flow_new(model->feeder, model->brief->points, model->brief->n_points);
+        model->trial_flow = new_flow(model);
     for (size_t point = 0; point < model->brief->n_points; point++) {
         model->trial_kw[point] = gp_max(model->point_kw[point], factor * model->point_kw[point]);
         model->trial_kvar[point] = factor * model->point_kvar[point];

@@ -34,7 +34,7 @@ typedef struct {
     double *load_error, estimated_s, now_s;
     gp_flow *trial_flow; /* for predicting taps; NULL until then */
     double *trial_kw, *trial_kvar;
-    struct gp_radial *radial; /* NULL until a region needs it */
+    struct gp_radial *radial; /* see gp_model_radial */
     gp_post *post;            /* if set, it is kept alive during long computations */
 } gp_model;
 
@@ -69,6 +69,12 @@ void gp_model_find_room(const gp_model *model, gp_flow *flow, double *room);
 gp_flow *gp_model_trial(gp_model *model, const double *load_scale, double factor);
 /* Lets that flow's taps move. */
 bool gp_model_settle_trial(gp_model *model);
+
+/* Whether the feeder is large and nearly radial, but has phases or transformers. Exact gradients
+ * then cost too much, and schemes take their constraints from the radial model. */
+bool gp_model_is_coarse(const gp_model *model);
+/* Made at the first call. The model owns it, and replaces it along with the feeder. */
+const struct gp_radial *gp_model_radial(gp_model *model);
 
 static inline void gp_model_keep_alive(const gp_model *model)
 {

@@ -199,6 +199,11 @@ gp_radial *gp_radial_new(const gp_feeder *feeder, Gp__Point *const *points, size
     }
     if (k > 1)
         measure_weights(radial, feeder, points, point_count);
+    radial->node_at = GP_ARENA_NEW(&radial->memory, int, n *k);
+    memset(radial->node_at, -1, n * k * sizeof(int));
+    for (int node = 0; node < (int)gp_feeder_node_count(feeder); node++)
+        radial->node_at[(size_t)radial->position[gp_feeder_node(feeder, node).bus] * k +
+                        (size_t)radial->node_phase[node]] = node;
     return radial;
 }
 
@@ -209,4 +214,70 @@ void gp_radial_free(gp_radial **radial)
     gp_arena_free(&(*radial)->memory);
     free(*radial);
     *radial = NULL;
+}
+
+static size_t index_of(const gp_radial *radial, int bus, int node)
+{
+    return (size_t)radial->position[bus] * radial->phase_count +
+           (node < 0 ? 0 : (size_t)radial->node_phase[node]);
+}
+
+static gp_anchor anchor_of_rating(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
+                                  double kvar_per_kw)
+{
+    const gp_feeder *feeder = gp_flow_feeder(flow);
+    const gp_rating rating = gp_feeder_rating(feeder, limit->quantity.index);
+    const int node =
+        gp_feeder_find_node(feeder, rating.at.bus, rating.at.phase ? rating.at.phase : 1);
+    const double rated_kva = gp_rating_kva(feeder, limit->quantity.index);
+    const double kw = gp_flow_branch_kw(flow, rating.branch);
+    double kva_per_kw = kw < 0 ? -1 : 1;
+
+    if (radial->phase_count == 1) {
+        const double kva = gp_flow_value(flow, limit->quantity) / 100 * rated_kva;
+        const double cosine = kva > 0 ? gp_clip(kw / kva, -1, 1) : 1;
+        kva_per_kw = cosine + sqrt(1 - cosine * cosine) * kvar_per_kw;
+    }
+    if (rating.amperes > 0 && node >= 0)
+        kva_per_kw /= gp_flow_vm_pu(flow)[node];
+    if (gp_feeder_is_split_phase(feeder, rating.at.bus))
+        kva_per_kw /= 2;
+    return (gp_anchor){ .at =
+                            index_of(radial, gp_feeder_branch(feeder, rating.branch).to_bus, node),
+                        .sign = 100 * kva_per_kw / rated_kva };
+}
+
+gp_anchor gp_radial_anchor(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
+                           double kvar_per_kw)
+{
+    const gp_feeder *feeder = gp_flow_feeder(flow);
+    const int index = limit->quantity.index;
+    const double sign = limit->is_upper ? 1 : -1;
+
+    if (limit->quantity.kind == GP_VOLTAGE_PU)
+        return (gp_anchor){ index_of(radial, gp_feeder_node(feeder, index).bus, index), true, -sign,
+                            false };
+    if (limit->quantity.kind == GP_BRANCH_KW)
+        return (gp_anchor){ index_of(radial, gp_feeder_branch(feeder, index).to_bus, -1), false,
+                            sign, true };
+    if (limit->quantity.kind == GP_LOADING_PCT)
+        return anchor_of_rating(radial, flow, limit, kvar_per_kw);
+
+    const double kw = gp_flow_source_kw(flow), kvar = gp_flow_source_kvar(flow);
+    return (gp_anchor){ 0, false, (kw + kvar * kvar_per_kw) / gp_max(hypot(kw, kvar), 1e-9), true };
+}
+
+void gp_radial_weights(const gp_radial *radial, size_t position, const double *vm_pu,
+                       double kvar_per_kw, double *weights)
+{
+    const size_t k = radial->phase_count;
+
+    for (size_t q = 0; q < k; q++) {
+        const int node = radial->node_at[position * k + q];
+        /* Twice by the voltage: for the current that a kW takes, and for the losses it adds. */
+        const double scale = node < 0 ? 0 : 1 / (vm_pu[node] * vm_pu[node]);
+        for (size_t p = 0, i = (position * k + q) * k; p < k; p++, i++)
+            weights[q * k + p] =
+                (radial->pu_per_kw[i] + radial->pu_per_kvar[i] * kvar_per_kw) * scale;
+    }
 }

@@ -9,7 +9,7 @@
 #ifndef GP_DSO_RADIAL_H
 #define GP_DSO_RADIAL_H
 
-#include "common/grid/flow.h"
+#include "common/grid/limits.h"
 
 enum { GP_ALL_PHASES = -1 };
 
@@ -19,6 +19,7 @@ typedef struct gp_radial {
     int *position;                   /* per bus of the feeder */
     int *parent;                     /* 0 at the source */
     int *node_phase, *point_phase;   /* supply phases, from 0; a point may be on GP_ALL_PHASES */
+    int *node_at;                    /* by bus and supply phase; -1 for none */
     double *pu_per_kw, *pu_per_kvar; /* the weights: by bus, then q, then p */
     gp_arena memory;
 } gp_radial;
@@ -27,5 +28,20 @@ typedef struct gp_radial {
 bool gp_radial_applies(const gp_feeder *feeder);
 gp_radial *gp_radial_new(const gp_feeder *feeder, Gp__Point *const *points, size_t point_count);
 void gp_radial_free(gp_radial **radial);
+
+/* Where a limit is measured. Arrays by bus and supply phase are indexed by `at`. */
+typedef struct {
+    size_t at;
+    bool is_voltage;
+    double sign; /* the room used up per unit of drop, or of flow into the bus */
+    bool is_of_all_phases;
+} gp_anchor;
+
+/* At the flow's present solution, for powers that bring `kvar_per_kw` with them. */
+gp_anchor gp_radial_anchor(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
+                           double kvar_per_kw);
+/* The weights of the branch into a bus, by q and then p, at these voltages of the nodes. */
+void gp_radial_weights(const gp_radial *radial, size_t position, const double *vm_pu,
+                       double kvar_per_kw, double *weights);
 
 #endif

@@ -91,15 +91,16 @@ bool gp_region_holds_now(const gp_region *region)
 
 /* Taps move at the start of the next step, with its base load and this step's setpoints. Some cars
  * will have gone by then, which shifts the phases. So the trial has a little more load. */
-bool gp_region_try_move(gp_region *region)
+static gp_flow *try_next_step(const gp_region *region)
+{
+    return gp_model_trial(region->model, region->model->next_load_scale, TRIAL_LOAD_FACTOR);
+}
+
+static bool let_taps_move(gp_region *region, gp_flow *flow)
 {
     gp_model *model = region->model;
-
-    if (!region->predicts_taps)
-        return false;
-
-    gp_flow *flow = gp_model_trial(model, model->next_load_scale, TRIAL_LOAD_FACTOR);
     const size_t tap_bytes = gp_flow_tap_count(model->flow) * sizeof(int32_t);
+
     gp_model_find_room(model, flow ? flow : model->flow, region->unmoved_room);
     if (flow && gp_model_settle_trial(model) &&
         memcmp(gp_flow_taps(flow), gp_flow_taps(model->flow), tap_bytes) != 0) {
@@ -110,12 +111,18 @@ bool gp_region_try_move(gp_region *region)
     return false;
 }
 
+bool gp_region_try_move(gp_region *region)
+{
+    return region->predicts_taps && let_taps_move(region, try_next_step(region));
+}
+
 size_t gp_region_broken_by_move(gp_region *region)
 {
     size_t worst = GP_NO_LIMIT;
     double worst_pu = 0;
+    gp_flow *flow = region->predicts_taps ? try_next_step(region) : NULL;
 
-    if (!gp_region_try_move(region))
+    if (!flow || !gp_flow_is_unsettled(flow) || !let_taps_move(region, flow))
         return GP_NO_LIMIT;
     for (size_t i = 0; i < 2 * gp_feeder_node_count(region->model->feeder); i++) {
         const gp_limit *limit = &region->model->limits[i];

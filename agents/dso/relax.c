@@ -13,12 +13,12 @@ static const double LEAST_VOLTAGE_SHARE = 0.01, LEAST_KVA_PER_KW = 0.25;
 /* A miss of more than this many margins is outside the limit itself. */
 static const double BROKEN = 1 + GP_MISS_SHARE;
 
-static void stop_cells_on(gp_region *region, const gp_limit *limit, double *most_kw)
+static void stop_cells_on(gp_region *region, const gp_limit *limit, const double *usage,
+                          double *most_kw)
 {
     const gp_model *model = region->model;
-    double *usage = GP_NEW(double, model->brief->n_points), least_usage = LEAST_KVA_PER_KW;
+    double least_usage = LEAST_KVA_PER_KW;
 
-    gp_limit_usage(model->flow, limit, model->kvar_per_kw, usage);
     if (limit->quantity.kind == GP_LOADING_PCT)
         least_usage *= 100 / gp_rating_kva(model->feeder, limit->quantity.index);
     if (limit->quantity.kind == GP_VOLTAGE_PU) {
@@ -29,7 +29,35 @@ static void stop_cells_on(gp_region *region, const gp_limit *limit, double *most
     for (size_t cell = 0; cell < region->cells.count; cell++)
         if (usage[region->cells.point[cell]] > least_usage)
             most_kw[cell] = 0;
+}
+
+/* For the first `count` of the region's breaches. Each row here covers every point. */
+static void stop_cells(gp_region *region, size_t count, double *most_kw)
+{
+    const size_t point_count = region->model->brief->n_points;
+    uint32_t *points = GP_NEW(uint32_t, point_count);
+    double *usage = GP_NEW(double, point_count + count), *picked = usage + point_count;
+
+    for (uint32_t point = 0; point < point_count; point++)
+        points[point] = point;
+
+    gp_rows *rows = gp_rows_new(region->model, points, point_count, false);
+    for (size_t r = 0; r < count; r++) {
+        gp_rows_add(rows, region->breaches[r].limit);
+        gp_rows_refresh(rows, r, true);
+    }
+    gp_rows_update(rows);
+
+    const gp_linear_operator matrix = gp_rows_operator(rows);
+    for (size_t r = 0; r < count; r++) {
+        picked[r] = rows->length[r];
+        matrix.transposed_times(matrix.context, picked, usage);
+        picked[r] = 0;
+        stop_cells_on(region, &region->model->limits[rows->limit[r]], usage, most_kw);
+    }
+    gp_rows_free(&rows);
     free(usage);
+    free(points);
 }
 
 /* The rooms with no socket drawing anything, and the taps where they would then settle. */
@@ -180,9 +208,10 @@ const gp_limit *gp_region_excuse(gp_region *region, double *most_kw)
     leave_to_mending(region);
 
     const size_t count = gp_region_list_breaches(region, BROKEN);
+    if (count > 0)
+        stop_cells(region, count, most_kw);
     for (size_t i = 0; i < count; i++) {
         const size_t limit = region->breaches[i].limit;
-        stop_cells_on(region, &model->limits[limit], most_kw);
         if (!region->overdrawn && idle_room && idle_room[limit] >= 0)
             region->overdrawn = &model->limits[limit];
     }

@@ -1,6 +1,5 @@
 #include "agents/dso/rows.h"
 
-#include "agents/dso/radial.h"
 #include "agents/dso/tree.h"
 #include "common/base/numbers.h"
 
@@ -10,8 +9,6 @@
 
 /* With more cells than this, hundreds of limits may bind, and exact rows cost too much. */
 enum { MOST_CELLS_FOR_EXACT_ROWS = 200 };
-/* With phases and transformers the tree's rows are coarse, so they wait for a large feeder. */
-enum { MOST_NODES_FOR_EXACT_ROWS = 500 };
 /* A cell that weighs less than this share of the heaviest is not fed through the rated line. If it
  * stayed in the row, one full service cable would stop every car on the feeder. */
 static const double LEAST_SHARE_OF_FLOW = 0.15;
@@ -34,9 +31,8 @@ gp_rows *gp_rows_new(gp_model *model, const uint32_t *point, size_t cell_count, 
     *rows = (gp_rows){
         .model = model, .cell_count = cell_count, .point = point, .generates = generates
     };
-    const bool is_large = gp_feeder_is_plain_tree(model->feeder) ||
-                          gp_feeder_node_count(model->feeder) > MOST_NODES_FOR_EXACT_ROWS;
-    if (cell_count > MOST_CELLS_FOR_EXACT_ROWS && is_large && gp_radial_applies(model->feeder))
+    if (cell_count > MOST_CELLS_FOR_EXACT_ROWS &&
+        (gp_feeder_is_plain_tree(model->feeder) || gp_model_is_coarse(model)))
         rows->tree = gp_tree_new(rows);
     return rows;
 }

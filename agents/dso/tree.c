@@ -9,23 +9,20 @@
 
 enum { MOST_PHASES = 3, LOWER = 0, UPPER = 1 };
 
-/* Where a row is measured. Arrays by bus and supply phase are indexed by `at`. */
-typedef struct {
-    size_t at;
-    bool is_voltage;
-    double sign; /* the room used up per unit of drop, or of flow into the bus; 0 for no limit */
-    bool is_of_all_phases;
-} anchor;
-
+/* Only some buses matter to the rows: those that have one, and those on the way from the source to
+ * a voltage's. "Bus" below means one of these *kept* buses; any other counts as the nearest kept
+ * one above it. */
 struct gp_tree {
     const gp_rows *rows;
     const gp_radial *radial;
     size_t n, k; /* buses, and supply phases */
     gp_arena memory;
-    int *cell_bus, *cell_phase;
+    int *kept_as;          /* by the radial model's position */
+    bool *has_voltage_row; /* likewise: there or beyond */
+    int *parent, *cell_position, *cell_bus, *cell_phase;
     double *weight, *path_weight; /* as in gp_radial: of the bus's branch, and of its path */
-    double *flow, *drop;          /* scratch, by bus and phase; `drop` follows `flow` in memory */
-    anchor *anchors;              /* per row */
+    double *flow, *drop;          /* scratch, by bus and phase */
+    gp_anchor *anchors;           /* per row */
 
     /* While filling, by bus and phase: how much more may flow into the bus; how far its voltage may
      * fall, and rise, before a bus at or beyond it runs out of room; and what has been added. */
@@ -46,8 +43,25 @@ void gp_tree_free(gp_tree **tree)
         return;
     gp_arena_free(&(*tree)->memory);
     free((*tree)->anchors);
+    free((*tree)->weight);
     free(*tree);
     *tree = NULL;
+}
+
+static void resize_for_buses(gp_tree *tree)
+{
+    const size_t size = tree->n * tree->k;
+
+    free(tree->weight);
+    tree->weight = GP_NEW(double, (2 * tree->k + 7) * size);
+    tree->path_weight = tree->weight + tree->k * size;
+    tree->flow = tree->path_weight + tree->k * size;
+    tree->drop = tree->flow + size;
+    tree->room_kw = tree->drop + size;
+    tree->total_room_kw = tree->room_kw + size;
+    tree->room_pu[LOWER] = tree->room_kw + 2 * size;
+    tree->room_pu[UPPER] = tree->room_kw + 3 * size;
+    tree->added_kw = tree->room_kw + 4 * size;
 }
 
 /* Left until some limit is broken, which in most steps none is. */
@@ -56,19 +70,21 @@ static void lay_out(gp_tree *tree)
     const gp_rows *rows = tree->rows;
     gp_model *model = rows->model;
 
-    if (!model->radial)
-        model->radial = gp_radial_new(model->feeder, model->brief->points, model->brief->n_points);
-    tree->radial = model->radial;
+    tree->radial = gp_model_radial(model);
 
-    const size_t n = tree->n = tree->radial->bus_count, k = tree->k = tree->radial->phase_count;
+    const size_t n = tree->radial->bus_count;
+    tree->k = tree->radial->phase_count;
+    tree->n = 1;
+    tree->kept_as = GP_ARENA_NEW(&tree->memory, int, n);
+    tree->has_voltage_row = GP_ARENA_NEW(&tree->memory, bool, n);
+    tree->parent = GP_ARENA_NEW(&tree->memory, int, n + 1);
+    tree->cell_position = GP_ARENA_NEW(&tree->memory, int, rows->cell_count);
     tree->cell_bus = GP_ARENA_NEW(&tree->memory, int, rows->cell_count);
     tree->cell_phase = GP_ARENA_NEW(&tree->memory, int, rows->cell_count);
-    tree->weight = GP_ARENA_NEW(&tree->memory, double, n *k *k);
-    tree->path_weight = GP_ARENA_NEW(&tree->memory, double, n *k *k);
-    tree->flow = GP_ARENA_NEW(&tree->memory, double, 2 * n * k);
-    tree->drop = tree->flow + n * k;
+    resize_for_buses(tree);
     for (size_t cell = 0; cell < rows->cell_count; cell++) {
-        tree->cell_bus[cell] = tree->radial->position[model->brief->points[rows->point[cell]]->bus];
+        tree->cell_position[cell] =
+            tree->radial->position[model->brief->points[rows->point[cell]]->bus];
         tree->cell_phase[cell] = tree->radial->point_phase[rows->point[cell]];
     }
 }
@@ -78,95 +94,67 @@ static double kvar_per_kw(const gp_tree *tree)
     return tree->rows->generates ? 0 : tree->rows->model->kvar_per_kw[0];
 }
 
-static size_t index_of(const gp_tree *tree, int bus, int node)
+static void keep_buses(gp_tree *tree)
 {
-    return (size_t)tree->radial->position[bus] * tree->k +
-           (node < 0 ? 0 : (size_t)tree->radial->node_phase[node]);
-}
+    const gp_radial *radial = tree->radial;
+    int *kept_as = tree->kept_as;
 
-static anchor anchor_of_rating(const gp_tree *tree, const gp_limit *limit)
-{
-    const gp_model *model = tree->rows->model;
-    const gp_rating rating = gp_feeder_rating(model->feeder, limit->quantity.index);
-    const int node =
-        gp_feeder_find_node(model->feeder, rating.at.bus, rating.at.phase ? rating.at.phase : 1);
-    const double rated_kva = gp_rating_kva(model->feeder, limit->quantity.index);
-    const double kw = gp_flow_branch_kw(model->flow, rating.branch);
-    double kva_per_kw = kw < 0 ? -1 : 1;
-
-    if (tree->k == 1) {
-        const double kva = gp_flow_value(model->flow, limit->quantity) / 100 * rated_kva;
-        const double cosine = kva > 0 ? gp_clip(kw / kva, -1, 1) : 1;
-        kva_per_kw = cosine + sqrt(1 - cosine * cosine) * kvar_per_kw(tree);
+    memset(kept_as, 0, radial->bus_count * sizeof *kept_as);
+    memset(tree->has_voltage_row, 0, radial->bus_count * sizeof(bool));
+    for (const gp_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++) {
+        kept_as[a->at / tree->k] = true;
+        for (int at = (int)(a->at / tree->k); a->is_voltage && !tree->has_voltage_row[at];
+             at = radial->parent[at])
+            kept_as[at] = tree->has_voltage_row[at] = true;
     }
-    if (rating.amperes > 0 && node >= 0)
-        kva_per_kw /= gp_flow_vm_pu(model->flow)[node];
-    if (gp_feeder_is_split_phase(model->feeder, rating.at.bus))
-        kva_per_kw /= 2;
-    return (
-        anchor){ .at = index_of(tree, gp_feeder_branch(model->feeder, rating.branch).to_bus, node),
-                 .sign = 100 * kva_per_kw / rated_kva };
-}
-
-static anchor anchor_of(const gp_tree *tree, const gp_limit *limit)
-{
-    const gp_model *model = tree->rows->model;
-    const int index = limit->quantity.index;
-    const double sign = limit->is_upper ? 1 : -1;
-
-    if (limit->quantity.kind == GP_VOLTAGE_PU)
-        return (anchor){ index_of(tree, gp_feeder_node(model->feeder, index).bus, index), true,
-                         -sign, false };
-    if (limit->quantity.kind == GP_BRANCH_KW)
-        return (anchor){ index_of(tree, gp_feeder_branch(model->feeder, index).to_bus, -1), false,
-                         sign, true };
-    if (limit->quantity.kind == GP_LOADING_PCT)
-        return anchor_of_rating(tree, limit);
-
-    const double kw = gp_flow_source_kw(model->flow), kvar = gp_flow_source_kvar(model->flow);
-    return (anchor){ 0, false, (kw + kvar * kvar_per_kw(tree)) / gp_max(hypot(kw, kvar), 1e-9),
-                     true };
+    tree->has_voltage_rows = tree->has_voltage_row[0];
+    tree->n = 1;
+    kept_as[0] = 0;
+    for (size_t at = 1; at < radial->bus_count; at++) {
+        tree->parent[tree->n] = kept_as[radial->parent[at]];
+        kept_as[at] = kept_as[at] ? (int)tree->n++ : kept_as[radial->parent[at]];
+    }
+    resize_for_buses(tree);
+    for (size_t cell = 0; cell < tree->rows->cell_count; cell++)
+        tree->cell_bus[cell] = kept_as[tree->cell_position[cell]];
+    for (gp_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++)
+        a->at = (size_t)kept_as[a->at / tree->k] * tree->k + a->at % tree->k;
 }
 
 void gp_tree_update(gp_tree *tree)
 {
     const gp_rows *rows = tree->rows;
-    const gp_feeder *feeder = rows->model->feeder;
-    const double *vm_pu = gp_flow_vm_pu(rows->model->flow);
 
     if (!tree->radial)
         lay_out(tree);
-
-    const size_t k = tree->k;
-    const double ratio = kvar_per_kw(tree);
-    for (int node = 0; node < (int)gp_feeder_node_count(feeder); node++) {
-        const size_t first = index_of(tree, gp_feeder_node(feeder, node).bus, node) * k;
-        /* Twice by the voltage: for the current that a kW takes, and for the losses it adds. */
-        for (size_t i = first; i < first + k; i++)
-            tree->weight[i] = (tree->radial->pu_per_kw[i] + tree->radial->pu_per_kvar[i] * ratio) /
-                              (vm_pu[node] * vm_pu[node]);
-    }
-    for (size_t bus = 0; bus < tree->n; bus++)
-        for (size_t i = 0; i < k * k; i++)
-            tree->path_weight[bus * k * k + i] =
-                tree->weight[bus * k * k + i] +
-                (bus > 0 ? tree->path_weight[(size_t)tree->radial->parent[bus] * k * k + i] : 0);
-
-    tree->anchors = gp_resize(tree->anchors, rows->count, sizeof(anchor));
-    tree->has_voltage_rows = false;
+    tree->anchors = gp_resize(tree->anchors, rows->count, sizeof(gp_anchor));
     for (size_t r = 0; r < rows->count; r++) {
-        anchor *a = &tree->anchors[r];
-        *a = rows->limit[r] == GP_NO_LIMIT ? (anchor){ 0 }
-                                           : anchor_of(tree, &rows->model->limits[rows->limit[r]]);
-        a->sign *= rows->generates ? -1 : 1;
-        tree->has_voltage_rows |= a->is_voltage;
+        tree->anchors[r] =
+            rows->limit[r] == GP_NO_LIMIT
+                ? (gp_anchor){ 0 }
+                : gp_radial_anchor(tree->radial, rows->model->flow,
+                                   &rows->model->limits[rows->limit[r]], kvar_per_kw(tree));
+        tree->anchors[r].sign *= rows->generates ? -1 : 1;
     }
+    keep_buses(tree);
+
+    const size_t size = tree->k * tree->k;
+    const double *vm_pu = gp_flow_vm_pu(rows->model->flow);
+    for (size_t at = 0; tree->has_voltage_rows && at < tree->radial->bus_count; at++)
+        if (tree->has_voltage_row[at])
+            gp_radial_weights(tree->radial, at, vm_pu, kvar_per_kw(tree),
+                              tree->weight + (size_t)tree->kept_as[at] * size);
+    for (size_t bus = 0; tree->has_voltage_rows && bus < tree->n; bus++)
+        for (size_t i = 0; i < size; i++)
+            tree->path_weight[bus * size + i] =
+                tree->weight[bus * size + i] +
+                (bus > 0 ? tree->path_weight[(size_t)tree->parent[bus] * size + i] : 0);
 }
 
 void gp_tree_add_blank(gp_tree *tree)
 {
-    tree->anchors = gp_resize(tree->anchors, tree->rows->count, sizeof(anchor));
-    tree->anchors[tree->rows->count - 1] = (anchor){ 0 };
+    tree->anchors = gp_resize(tree->anchors, tree->rows->count, sizeof(gp_anchor));
+    tree->anchors[tree->rows->count - 1] = (gp_anchor){ 0 };
 }
 
 /* The sweeps are inlined for one and for three phases, so that their inner loops unroll. */
@@ -177,7 +165,7 @@ static inline void add_up_flows(const gp_tree *tree, size_t k)
 {
     for (size_t bus = tree->n; bus-- > 1;)
         for (size_t p = 0; p < k; p++)
-            tree->flow[(size_t)tree->radial->parent[bus] * k + p] += tree->flow[bus * k + p];
+            tree->flow[(size_t)tree->parent[bus] * k + p] += tree->flow[bus * k + p];
 }
 
 static inline void find_drops(const gp_tree *tree, size_t k)
@@ -185,7 +173,7 @@ static inline void find_drops(const gp_tree *tree, size_t k)
     for (size_t bus = 0; bus < tree->n; bus++)
         for (size_t q = 0; q < k; q++)
             tree->drop[bus * k + q] =
-                (bus > 0 ? tree->drop[(size_t)tree->radial->parent[bus] * k + q] : 0) +
+                (bus > 0 ? tree->drop[(size_t)tree->parent[bus] * k + q] : 0) +
                 gp_dot(tree->weight + (bus * k + q) * k, tree->flow + bus * k, k);
 }
 
@@ -194,7 +182,7 @@ static inline void find_squared_drops(const gp_tree *tree, size_t k)
 {
     for (size_t bus = 0; bus < tree->n; bus++) {
         for (size_t q = 0; q < k; q++) {
-            double sum = bus > 0 ? tree->drop[(size_t)tree->radial->parent[bus] * k + q] : 0;
+            double sum = bus > 0 ? tree->drop[(size_t)tree->parent[bus] * k + q] : 0;
             for (size_t p = 0, i = (bus * k + q) * k; p < k; p++, i++)
                 sum += tree->weight[i] * (2 * tree->path_weight[i] - tree->weight[i]) *
                        tree->flow[bus * k + p];
@@ -209,7 +197,7 @@ static inline void find_prices(const gp_tree *tree, size_t k)
 {
     for (size_t bus = 0; bus < tree->n; bus++) {
         for (size_t p = 0; p < k; p++) {
-            double price = bus > 0 ? tree->drop[(size_t)tree->radial->parent[bus] * k + p] : 0;
+            double price = bus > 0 ? tree->drop[(size_t)tree->parent[bus] * k + p] : 0;
             for (size_t q = 0; tree->has_voltage_rows && q < k; q++)
                 price += tree->weight[(bus * k + q) * k + p] * tree->flow[bus * k + q];
             tree->drop[bus * k + p] += price;
@@ -235,7 +223,7 @@ static void find_flows(gp_tree *tree, const double *per_cell)
 static void read_rows(const gp_tree *tree, bool are_squares, double *per_row)
 {
     for (size_t r = 0; r < tree->rows->count; r++) {
-        const anchor *a = &tree->anchors[r];
+        const gp_anchor *a = &tree->anchors[r];
         const double factor = a->sign / tree->rows->length[r];
         const double value = a->is_voltage
                                  ? tree->drop[a->at]
@@ -279,7 +267,7 @@ static void transposed_times(void *context, const double *p, double *per_cell)
 
     memset(tree->flow, 0, 2 * tree->n * tree->k * sizeof(double));
     for (size_t r = 0; r < tree->rows->count; r++) {
-        const anchor *a = &tree->anchors[r];
+        const gp_anchor *a = &tree->anchors[r];
         for (size_t i = 0; i < (a->is_of_all_phases ? tree->k : 1); i++)
             (a->is_voltage ? tree->flow : tree->drop)[a->at + i] +=
                 a->sign / tree->rows->length[r] * p[r];
@@ -307,17 +295,10 @@ void gp_tree_begin_fill(gp_tree *tree, const double *slack)
         lay_out(tree);
 
     const size_t k = tree->k, size = tree->n * k;
-    if (!tree->room_kw) {
-        tree->room_kw = GP_ARENA_NEW(&tree->memory, double, 5 * size);
-        tree->total_room_kw = tree->room_kw + size;
-        tree->room_pu[LOWER] = tree->room_kw + 2 * size;
-        tree->room_pu[UPPER] = tree->room_kw + 3 * size;
-        tree->added_kw = tree->room_kw + 4 * size;
-    }
     for (size_t i = 0; i < 5 * size; i++)
         tree->room_kw[i] = i < 4 * size ? INFINITY : 0;
     for (size_t r = 0; tree->anchors && r < tree->rows->count; r++) {
-        const anchor *a = &tree->anchors[r];
+        const gp_anchor *a = &tree->anchors[r];
         double *room = a->is_voltage         ? tree->room_pu[a->sign < 0]
                        : a->is_of_all_phases ? tree->total_room_kw
                                              : tree->room_kw;
@@ -326,7 +307,7 @@ void gp_tree_begin_fill(gp_tree *tree, const double *slack)
                 gp_min(room[a->at], gp_max(slack[r], 0) * tree->rows->length[r] / fabs(a->sign));
     }
     for (size_t at = size; at-- > k;) {
-        const size_t above = (size_t)tree->radial->parent[at / k] * k + at % k;
+        const size_t above = (size_t)tree->parent[at / k] * k + at % k;
         for (int side = LOWER; side <= UPPER; side++)
             tree->room_pu[side][above] =
                 gp_min(tree->room_pu[side][above], tree->room_pu[side][at]);
@@ -347,7 +328,7 @@ static double own_drop_pu(const gp_tree *tree, size_t at)
 
 static int next_bus_up(const gp_tree *tree, int bus)
 {
-    return bus > 0 ? tree->radial->parent[bus] : -1;
+    return bus > 0 ? tree->parent[bus] : -1;
 }
 
 double gp_tree_most_that_fits(const gp_tree *tree, size_t cell, double kw)
@@ -389,8 +370,7 @@ void gp_tree_use_up(gp_tree *tree, size_t cell, double kw)
         for (size_t p = 0; p < k; p++)
             tree->added_kw[(size_t)bus * k + p] += share[p] * kw;
         for (size_t q = 0; tree->has_voltage_rows && bus > 0 && q < k; q++) {
-            const size_t at = (size_t)bus * k + q,
-                         above = (size_t)tree->radial->parent[bus] * k + q;
+            const size_t at = (size_t)bus * k + q, above = (size_t)tree->parent[bus] * k + q;
             const double drop_pu = own_drop_pu(tree, at);
             tree->room_pu[LOWER][above] =
                 gp_min(tree->room_pu[LOWER][above], tree->room_pu[LOWER][at] - drop_pu);
