@@ -8,8 +8,23 @@
 #include <string.h>
 
 enum { MOST_PASSES = 60, TIGHTENING_PASSES = 4, SAFETY_HALVINGS = 20, EVEN_RAISES = 40 };
+/* Coarse rows that have not met the limits after this many passes never will. */
+enum { MOST_COARSE_PASSES = 5 };
+static const double COARSE_RETREATS[] = { 0.95, 0.7, 0.3 };
 /* A row that binds may leave this share of its limit's margin unused. */
 static const double STILL_SHARE = 0.05;
+/* A coarse row may leave a margin more than it aims to, and this share of what the cells take. */
+static const double COARSE_STILL_SHARE = 0.02;
+static const gp_effort COARSE_EFFORT = { 1e-3, 8, 16 };
+
+static double allowed_spare(const gp_region *region, size_t limit)
+{
+    if (!gp_region_is_coarse(region))
+        return STILL_SHARE;
+    return GP_COARSE_MARGINS + 1 +
+           COARSE_STILL_SHARE * gp_region_used_room(region, limit) /
+               gp_limit_margin(&region->model->limits[limit]);
+}
 
 /* Whether the rows that bind are as tight under AC as their linearisation said. */
 static bool is_settled(const gp_region *region)
@@ -17,7 +32,7 @@ static bool is_settled(const gp_region *region)
     for (size_t r = 0; r < region->rows->count; r++) {
         const size_t limit = region->rows->limit[r];
         if (limit != GP_NO_LIMIT && region->multipliers[r] > 0 &&
-            gp_region_miss(region, limit) < -STILL_SHARE)
+            gp_region_miss(region, limit) < -allowed_spare(region, limit))
             return false;
     }
     return true;
@@ -46,6 +61,22 @@ static void retreat(gp_region *region, const double *safe_kw, double *cell_kw)
     free(middle_kw);
 }
 
+/* The same with few solves, for a point that is probably not far out. */
+static void retreat_quickly(gp_region *region, const double *safe_kw, double *cell_kw)
+{
+    const size_t n = region->cells.count;
+    double *outside_kw = gp_copy(cell_kw, n, sizeof(double));
+
+    for (size_t i = 0; i <= GP_COUNT(COARSE_RETREATS); i++) {
+        const double share = i < GP_COUNT(COARSE_RETREATS) ? COARSE_RETREATS[i] : 0;
+        for (size_t cell = 0; cell < n; cell++)
+            cell_kw[cell] = safe_kw[cell] + share * (outside_kw[cell] - safe_kw[cell]);
+        if (share == 0 || gp_region_holds(region, cell_kw))
+            break;
+    }
+    free(outside_kw);
+}
+
 /* Past the point of collapse there is no solution to linearise at, so back off to one that still
  * breaks a limit. */
 static bool back_off(gp_region *region, const double *safe_kw, double *cell_kw)
@@ -64,14 +95,21 @@ void gp_region_set_weights(gp_region *region, const double *weights)
         region->scale[cell] = 1 / sqrt(weights[cell]);
 }
 
+static void project_on_rows(gp_region *region, const double *wanted_kw, gp_box box, double *cell_kw)
+{
+    const gp_linear_operator matrix = gp_rows_operator(region->rows);
+
+    gp_project_scaled(wanted_kw, region->scale, box, &matrix, region->bounds,
+                      gp_region_is_coarse(region) ? COARSE_EFFORT : GP_FULL_EFFORT,
+                      region->multipliers, cell_kw);
+}
+
 void gp_region_project_from(gp_region *region, const double *safe_kw, const double *wanted_kw,
                             gp_box box, double *cell_kw)
 {
     gp_region_keep_inside(region, safe_kw);
     for (int pass = 0; pass < MOST_PASSES; pass++) {
-        const gp_linear_operator matrix = gp_rows_operator(region->rows);
-        gp_project_scaled(wanted_kw, region->scale, box, &matrix, region->bounds,
-                          region->multipliers, cell_kw);
+        project_on_rows(region, wanted_kw, box, cell_kw);
         const bool solved = gp_region_solve(region, cell_kw);
         if (solved && gp_region_holds_now(region) &&
             (is_settled(region) || pass >= (gp_region_is_coarse(region) ? 2 : MOST_PASSES / 4)) &&
@@ -79,6 +117,10 @@ void gp_region_project_from(gp_region *region, const double *safe_kw, const doub
             return;
         if (!solved && !back_off(region, safe_kw, cell_kw))
             break;
+        if (gp_region_is_coarse(region) && pass + 1 >= MOST_COARSE_PASSES) {
+            retreat_quickly(region, safe_kw, cell_kw);
+            return;
+        }
         gp_region_cut(region, cell_kw, safe_kw);
     }
     retreat(region, safe_kw, cell_kw);
@@ -87,6 +129,21 @@ void gp_region_project_from(gp_region *region, const double *safe_kw, const doub
 void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, double *cell_kw)
 {
     gp_region_project_from(region, box.low, wanted_kw, box, cell_kw);
+}
+
+void gp_region_estimate(gp_region *region, const double *wanted_kw, gp_box box, double *cell_kw)
+{
+    if (gp_region_is_coarse(region)) {
+        project_on_rows(region, wanted_kw, box, cell_kw);
+        if (gp_region_solve(region, cell_kw)) {
+            if (!gp_region_holds_now(region)) {
+                gp_region_cut(region, cell_kw, box.low);
+                project_on_rows(region, wanted_kw, box, cell_kw);
+            }
+            return;
+        }
+    }
+    gp_region_project(region, wanted_kw, box, cell_kw);
 }
 
 /* A way of raising the cells as far as the present rows allow. */

@@ -2,6 +2,7 @@
  * move of the taps that would break a limit. */
 #include "agents/dso/region_state.h"
 
+#include "agents/dso/radial.h"
 #include "common/base/numbers.h"
 
 #include <stdlib.h>
@@ -9,9 +10,16 @@
 
 /* Rows may at most double in a pass, since a few often mend many limits. Gradients change slowly,
  * so of many rows only some of those that are still broken get new ones. */
-enum { LEAST_NEW_ROWS = 8, MOST_REFRESHED_ROWS = 24, MOVE_HALVINGS = 7 };
+enum { LEAST_NEW_ROWS = 8, MOST_REFRESHED_ROWS = 24, MOVE_HALVINGS = 7, COARSE_MOVE_HALVINGS = 4 };
 /* A cut for the taps stays this share short of where they were seen to hold. */
 static const double MOVE_MARGIN = 0.005;
+
+/* Two voltages fall together if this share of the cells' effect on one arises on their common way.
+ */
+static const double COMMON_SHARE = 0.7;
+/* The true effect of the cells on a limit is taken to be within these multiples of its row's. */
+static const double LEAST_GAIN = 0.7, MOST_GAIN = 3;
+static const double OVERCORRECTION = 1.5;
 
 static void find_products(gp_region *region, const double *cell_kw)
 {
@@ -81,10 +89,62 @@ static bool repeats_branch(const gp_region *region, size_t limit, bool *has_new_
     return repeats;
 }
 
+/* Marks the way up from a voltage for as far as it falls together. Returns whether that meets the
+ * way of another. `is_marked` is per voltage limit. */
+static bool follows_another(const gp_region *region, size_t limit, bool *is_marked)
+{
+    const gp_radial *radial = gp_model_radial(region->model);
+    const int node = region->model->limits[limit].quantity.index;
+    const size_t phase = (size_t)radial->node_phase[node];
+    const double least_pu = COMMON_SHARE * gp_region_used_room(region, limit);
+    const int first = radial->position[gp_feeder_node(region->model->feeder, node).bus];
+    size_t on_way = limit;
+
+    for (int is_marking = 0; is_marking <= 1; is_marking++, on_way = limit) {
+        for (int at = first; gp_region_used_room(region, on_way) >= least_pu;) {
+            if (is_marked[on_way])
+                return true;
+            is_marked[on_way] = is_marking;
+            const int above =
+                radial->node_at[(size_t)radial->parent[at] * radial->phase_count + phase];
+            if (at == 0 || above < 0)
+                break;
+            at = radial->parent[at];
+            on_way = 2 * (size_t)above + limit % 2;
+        }
+    }
+    return false;
+}
+
+/* On a large feeder thousands of voltages break together, and rows that are so nearly parallel slow
+ * the projection. So of those that fall together, it keeps the one that the cells break first on
+ * their way up from 0. Returns how many breaches are left. */
+static size_t thin_out_voltages(gp_region *region, size_t count)
+{
+    const size_t voltage_count = 2 * gp_feeder_node_count(region->model->feeder);
+    bool *is_marked = GP_NEW(bool, voltage_count);
+    size_t kept = 0;
+
+    for (gp_breach *it = region->breaches; it < region->breaches + count; it++) {
+        const double margin = gp_limit_margin(&region->model->limits[it->limit]);
+        it->miss *= margin / gp_max(gp_region_used_room(region, it->limit), it->miss * margin);
+    }
+    gp_breaches_sort(region->breaches, count);
+    for (size_t i = 0; i < count; i++) {
+        const size_t limit = region->breaches[i].limit;
+        if (limit >= voltage_count || region->has_row[limit] ||
+            !follows_another(region, limit, is_marked))
+            region->breaches[kept++] = region->breaches[i];
+    }
+    free(is_marked);
+    return kept;
+}
+
 static void add_rows(gp_region *region)
 {
     gp_rows *rows = region->rows;
-    const size_t count = gp_region_list_breaches(region, GP_MISS_SHARE);
+    const size_t listed = gp_region_list_breaches(region, GP_MISS_SHARE);
+    const size_t count = region->zero_room ? thin_out_voltages(region, listed) : listed;
     const size_t most_rows = rows->tree ? SIZE_MAX : 2 * rows->count + LEAST_NEW_ROWS;
     bool *has_new_row = GP_NEW(bool, gp_feeder_branch_count(region->model->feeder));
 
@@ -126,7 +186,7 @@ static void cut_off_move(gp_region *region, size_t broken, const double *at_kw,
     for (size_t cell = 0; cell < n; cell++)
         way_kw[cell] = at_kw[cell] - safe_kw[cell];
     weigh_cells(region, broken, weights);
-    for (int i = 0; i < MOVE_HALVINGS; i++) {
+    for (int i = 0; i < (gp_region_is_coarse(region) ? COARSE_MOVE_HALVINGS : MOVE_HALVINGS); i++) {
         const double share = (holds + breaks) / 2;
         for (size_t cell = 0; cell < n; cell++)
             trial_kw[cell] = safe_kw[cell] + share * way_kw[cell];
@@ -147,10 +207,22 @@ static void cut_off_move(gp_region *region, size_t broken, const double *at_kw,
     free(weights);
 }
 
+/* The radial model has no losses, and a heavy base load can double a kW's true effect. */
+static double gain_of(const gp_region *region, size_t row)
+{
+    const size_t limit = region->rows->limit[row];
+    const double by_row = region->products[row] * region->rows->length[row];
+
+    if (!region->zero_room || by_row < gp_limit_margin(&region->model->limits[limit]))
+        return 1;
+    return gp_clip(gp_region_used_room(region, limit) / by_row, LEAST_GAIN, MOST_GAIN);
+}
+
 void gp_region_cut(gp_region *region, const double *at_kw, const double *safe_kw)
 {
     const gp_rows *rows = region->rows;
     const bool holds_now = gp_region_holds_now(region);
+    const size_t old_count = rows->count;
 
     refresh_rows(region, at_kw, safe_kw);
     add_rows(region);
@@ -161,10 +233,15 @@ void gp_region_cut(gp_region *region, const double *at_kw, const double *safe_kw
         if (limit == GP_NO_LIMIT)
             continue;
         double spare = region->model->room[limit] - region->aim[limit];
-        /* Inexact rows would creep up to their limits from outside, so they aim a little inside. */
+        /* Inexact rows would creep up to their limits from outside, so they aim a little inside,
+         * and further if they have missed before. */
         if (gp_region_is_coarse(region))
-            spare -= gp_limit_margin(&region->model->limits[limit]) * GP_COARSE_MARGINS;
-        region->bounds[r] = region->products[r] + gp_min(spare / rows->length[r], 1e12);
+            spare =
+                spare * (spare < 0 && r < old_count && region->multipliers[r] > 0 ? OVERCORRECTION
+                                                                                  : 1) -
+                gp_limit_margin(&region->model->limits[limit]) * GP_COARSE_MARGINS;
+        region->bounds[r] =
+            region->products[r] + gp_min(spare / (rows->length[r] * gain_of(region, r)), 1e12);
     }
 
     const size_t broken = holds_now ? gp_region_broken_by_move(region) : GP_NO_LIMIT;

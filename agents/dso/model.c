@@ -282,28 +282,15 @@ bool gp_model_observe(gp_model *model, const Gp__Telemetry *telemetry)
 
 void gp_model_find_room(const gp_model *model, gp_flow *flow, double *room)
 {
-    const double *vm_pu = gp_flow_vm_pu(flow);
-    const size_t node_count = gp_feeder_node_count(model->feeder);
-    const double *loading_pct = NULL;
+    const size_t node_count = gp_feeder_node_count(model->feeder), last = model->limit_count - 1;
 
+    gp_limits_find_room(flow, model->limits, model->limit_count, room);
     for (size_t node = 0; node < node_count; node++) {
-        const double value = vm_pu[node] + model->error_pu[node];
-        room[2 * node] = value - model->limits[2 * node].bound;
-        room[2 * node + 1] = model->limits[2 * node + 1].bound - value;
+        room[2 * node] += model->error_pu[node];
+        room[2 * node + 1] -= model->error_pu[node];
     }
-    for (size_t i = 2 * node_count; i < model->limit_count; i++) {
-        const gp_limit *limit = &model->limits[i];
-        const gp_quantity quantity = limit->quantity;
-
-        if (quantity.kind == GP_LOADING_PCT && !loading_pct)
-            loading_pct = gp_flow_loadings_pct(flow);
-
-        const double value = quantity.kind == GP_LOADING_PCT
-                                 ? loading_pct[quantity.index]
-                                 : gp_flow_value(flow, quantity) +
-                                       (quantity.kind == GP_SOURCE_KVA ? model->error_kva : 0);
-        room[i] = limit->is_upper ? limit->bound - value : value - limit->bound;
-    }
+    if (model->limits[last].quantity.kind == GP_SOURCE_KVA)
+        room[last] -= model->error_kva;
 }
 
 bool gp_model_solve(gp_model *model, const double *drawn_kw, const double *generated_kw)

@@ -267,8 +267,8 @@ gp_anchor gp_radial_anchor(const gp_radial *radial, gp_flow *flow, const gp_limi
     return (gp_anchor){ 0, false, (kw + kvar * kvar_per_kw) / gp_max(hypot(kw, kvar), 1e-9), true };
 }
 
-void gp_radial_weights(const gp_radial *radial, size_t position, const double *vm_pu,
-                       double kvar_per_kw, double *weights)
+void gp_radial_add_weights(const gp_radial *radial, size_t position, const double *vm_pu,
+                           double kvar_per_kw, double *weights)
 {
     const size_t k = radial->phase_count;
 
@@ -277,7 +277,7 @@ void gp_radial_weights(const gp_radial *radial, size_t position, const double *v
         /* Twice by the voltage: for the current that a kW takes, and for the losses it adds. */
         const double scale = node < 0 ? 0 : 1 / (vm_pu[node] * vm_pu[node]);
         for (size_t p = 0, i = (position * k + q) * k; p < k; p++, i++)
-            weights[q * k + p] =
+            weights[q * k + p] +=
                 (radial->pu_per_kw[i] + radial->pu_per_kvar[i] * kvar_per_kw) * scale;
     }
 }

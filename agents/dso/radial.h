@@ -40,8 +40,8 @@ typedef struct {
 /* At the flow's present solution, for powers that bring `kvar_per_kw` with them. */
 gp_anchor gp_radial_anchor(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
                            double kvar_per_kw);
-/* The weights of the branch into a bus, by q and then p, at these voltages of the nodes. */
-void gp_radial_weights(const gp_radial *radial, size_t position, const double *vm_pu,
-                       double kvar_per_kw, double *weights);
+/* Adds the weights of the branch into a bus, by q and then p, at these voltages of the nodes. */
+void gp_radial_add_weights(const gp_radial *radial, size_t position, const double *vm_pu,
+                           double kvar_per_kw, double *weights);
 
 #endif

@@ -71,8 +71,18 @@ bool gp_region_solve(gp_region *region, const double *cell_kw)
            region->model->brief->n_points * sizeof(double));
     for (size_t cell = 0; cell_kw && cell < cells->count; cell++)
         region->point_kw[cells->point[cell]] += cell_kw[cell];
-    return generates ? gp_model_solve(region->model, cells->fixed_kw, region->point_kw)
-                     : gp_model_solve(region->model, region->point_kw, cells->generated_kw);
+    if (!(generates ? gp_model_solve(region->model, cells->fixed_kw, region->point_kw)
+                    : gp_model_solve(region->model, region->point_kw, cells->generated_kw)))
+        return false;
+    if (!cell_kw && !region->zero_room && gp_region_is_coarse(region))
+        region->zero_room = gp_arena_copy(&region->memory, region->model->room,
+                                          region->model->limit_count, sizeof(double));
+    return true;
+}
+
+double gp_region_used_room(const gp_region *region, size_t limit)
+{
+    return region->zero_room ? region->zero_room[limit] - region->model->room[limit] : 0;
 }
 
 double gp_region_miss(const gp_region *region, size_t limit)
@@ -154,6 +164,11 @@ static int compare_breaches(const void *a, const void *b)
     return first->limit < second->limit ? -1 : 1;
 }
 
+void gp_breaches_sort(gp_breach *breaches, size_t count)
+{
+    qsort(breaches, count, sizeof *breaches, compare_breaches);
+}
+
 /* A voltage that is worse just downstream is mended along with that one. */
 static bool is_outdone(gp_region *region, const gp_limit *limit)
 {
@@ -185,7 +200,7 @@ size_t gp_region_list_breaches(gp_region *region, double least_miss)
     for (size_t i = 0; i < model->limit_count; i++)
         if (model->room[i] < region->aim[i] && gp_region_miss(region, i) > least_miss)
             region->breaches[count++] = (gp_breach){ i, gp_region_miss(region, i) };
-    qsort(region->breaches, count, sizeof(gp_breach), compare_breaches);
+    gp_breaches_sort(region->breaches, count);
     memset(region->is_outdone, 0, 2 * node_count * sizeof(bool));
     for (size_t i = 0; i < count; i++)
         if (!is_outdone(region, &model->limits[region->breaches[i].limit]))

@@ -51,6 +51,8 @@ const gp_limit *gp_region_overdrawn(const gp_region *region);
 void gp_region_set_weights(gp_region *region, const double *weights);
 /* The nearest point to `wanted_kw` in the box that holds. The box's low corner must hold. */
 void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, double *cell_kw);
+/* The same for a forecast, which need not be safe: a large feeder is solved only once. */
+void gp_region_estimate(gp_region *region, const double *wanted_kw, gp_box box, double *cell_kw);
 /* Raises the listed cells from 0 to their `least_kw`, in order, skipping those that do not fit.
  * `cell_kw` must hold, and still does afterwards. */
 void gp_region_switch_on(gp_region *region, const size_t *order, size_t count,

@@ -23,7 +23,8 @@ struct gp_region {
      * the room that gp_region_mend is to restore. */
     double *aim, *aim_after_move, *aim_to_mend;
     const gp_limit *overdrawn;
-    double *point_kw;           /* per point: the cells with what is beside them */
+    double *zero_room; /* per limit, with every cell at 0; NULL unless coarse and once solved so */
+    double *point_kw;  /* per point: the cells with what is beside them */
     bool *has_row, *is_outdone; /* per limit; per node, twice */
     gp_breach *breaches;
     /* After gp_region_try_move: the rooms before and after the taps' move. */
@@ -38,7 +39,7 @@ struct gp_region {
  */
 static inline bool gp_region_is_coarse(const gp_region *region)
 {
-    return region->rows->tree && !gp_feeder_is_plain_tree(region->model->feeder);
+    return region->rows->tree && gp_model_is_coarse(region->model);
 }
 
 #define GP_COARSE_MARGINS 2
@@ -49,6 +50,8 @@ static inline bool gp_region_is_coarse(const gp_region *region)
 gp_region *gp_region_new_of(gp_model *model, gp_cells cells, bool generates);
 /* By how many margins the solved model misses its aim at this limit; negative if it has room. */
 double gp_region_miss(const gp_region *region, size_t limit);
+/* How much of the limit's room the cells take in the solved model; 0 if that is not known. */
+double gp_region_used_room(const gp_region *region, size_t limit);
 /* Whether the solved model holds at the present taps. */
 bool gp_region_holds_now(const gp_region *region);
 /* Lets the taps answer the solved model's power. False if none would move. */
@@ -58,6 +61,8 @@ size_t gp_region_broken_by_move(gp_region *region);
 /* Fills `breaches` with the limits that the solved model misses by more than `least_miss`, worst
  * first, but for voltages that are worse further out. Returns how many there are. */
 size_t gp_region_list_breaches(gp_region *region, double least_miss);
+/* Worst first. */
+void gp_breaches_sort(gp_breach *breaches, size_t count);
 
 /* cuts.c */
 

@@ -174,6 +174,13 @@ static bool has_broken_limit(const gp_region *region)
     return false;
 }
 
+static bool has_only_cells(const gp_region *region)
+{
+    const size_t count = region->model->brief->n_points;
+    return gp_sum(region->cells.fixed_kw, count) == 0 &&
+           gp_sum(region->cells.generated_kw, count) == 0;
+}
+
 /* A reserve can take all the room that there is, but cannot make a limit count as broken. */
 static void cap_reserves(gp_region *region)
 {
@@ -200,7 +207,10 @@ const gp_limit *gp_region_excuse(gp_region *region, double *most_kw)
         return NULL;
     }
     cap_reserves(region);
-    if (region->predicts_taps || has_broken_limit(region)) {
+    if (!region->predicts_taps && has_only_cells(region)) {
+        idle_room = gp_copy(model->room, model->limit_count, sizeof(double));
+        worst = grant_allowances(region, idle_room);
+    } else if (region->predicts_taps || has_broken_limit(region)) {
         idle_room = find_room_without_charging(region);
         worst = idle_room ? grant_allowances(region, idle_room) : NULL;
         gp_region_solve(region, NULL);

@@ -9,9 +9,9 @@
 
 enum { MOST_PHASES = 3, LOWER = 0, UPPER = 1 };
 
-/* Only some buses matter to the rows: those that have one, and those on the way from the source to
- * a voltage's. "Bus" below means one of these *kept* buses; any other counts as the nearest kept
- * one above it. */
+/* Only some buses matter to the rows: those that have one, and the junctions on the way from the
+ * source to a voltage's. "Bus" below means one of these *kept* buses. Any other counts as the
+ * nearest kept one above it, and the branches between two kept buses count as one. */
 struct gp_tree {
     const gp_rows *rows;
     const gp_radial *radial;
@@ -19,6 +19,7 @@ struct gp_tree {
     gp_arena memory;
     int *kept_as;          /* by the radial model's position */
     bool *has_voltage_row; /* likewise: there or beyond */
+    int *ways; /* likewise: its children that lead to a cell or a row; 2 more for each own */
     int *parent, *cell_position, *cell_bus, *cell_phase;
     double *weight, *path_weight; /* as in gp_radial: of the bus's branch, and of its path */
     double *flow, *drop;          /* scratch, by bus and phase */
@@ -87,6 +88,7 @@ static void lay_out(gp_tree *tree)
             tree->radial->position[model->brief->points[rows->point[cell]]->bus];
         tree->cell_phase[cell] = tree->radial->point_phase[rows->point[cell]];
     }
+    tree->ways = GP_ARENA_NEW(&tree->memory, int, n);
 }
 
 static double kvar_per_kw(const gp_tree *tree)
@@ -100,12 +102,20 @@ static void keep_buses(gp_tree *tree)
     int *kept_as = tree->kept_as;
 
     memset(kept_as, 0, radial->bus_count * sizeof *kept_as);
+    memset(tree->ways, 0, radial->bus_count * sizeof *tree->ways);
     memset(tree->has_voltage_row, 0, radial->bus_count * sizeof(bool));
     for (const gp_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++) {
         kept_as[a->at / tree->k] = true;
+        tree->ways[a->at / tree->k] += 2;
         for (int at = (int)(a->at / tree->k); a->is_voltage && !tree->has_voltage_row[at];
              at = radial->parent[at])
-            kept_as[at] = tree->has_voltage_row[at] = true;
+            tree->has_voltage_row[at] = true;
+    }
+    for (size_t cell = 0; cell < tree->rows->cell_count; cell++)
+        tree->ways[tree->cell_position[cell]] += 2;
+    for (size_t at = radial->bus_count; tree->has_voltage_row[0] && at-- > 1;) {
+        tree->ways[radial->parent[at]] += tree->ways[at] > 0;
+        kept_as[at] |= tree->has_voltage_row[at] && tree->ways[at] > 1;
     }
     tree->has_voltage_rows = tree->has_voltage_row[0];
     tree->n = 1;
@@ -119,6 +129,12 @@ static void keep_buses(gp_tree *tree)
         tree->cell_bus[cell] = kept_as[tree->cell_position[cell]];
     for (gp_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++)
         a->at = (size_t)kept_as[a->at / tree->k] * tree->k + a->at % tree->k;
+}
+
+static bool is_kept(const gp_tree *tree, int position)
+{
+    return position == 0 ||
+           tree->kept_as[position] != tree->kept_as[tree->radial->parent[position]];
 }
 
 void gp_tree_update(gp_tree *tree)
@@ -140,10 +156,17 @@ void gp_tree_update(gp_tree *tree)
 
     const size_t size = tree->k * tree->k;
     const double *vm_pu = gp_flow_vm_pu(rows->model->flow);
-    for (size_t at = 0; tree->has_voltage_rows && at < tree->radial->bus_count; at++)
-        if (tree->has_voltage_row[at])
-            gp_radial_weights(tree->radial, at, vm_pu, kvar_per_kw(tree),
-                              tree->weight + (size_t)tree->kept_as[at] * size);
+    const int *above = tree->radial->parent;
+    for (int at = 0; tree->has_voltage_rows && at < (int)tree->radial->bus_count; at++) {
+        if (!tree->has_voltage_row[at] || !is_kept(tree, at))
+            continue;
+        int on_way = at;
+        do {
+            gp_radial_add_weights(tree->radial, (size_t)on_way, vm_pu, kvar_per_kw(tree),
+                                  tree->weight + (size_t)tree->kept_as[at] * size);
+            on_way = above[on_way];
+        } while (!is_kept(tree, on_way));
+    }
     for (size_t bus = 0; tree->has_voltage_rows && bus < tree->n; bus++)
         for (size_t i = 0; i < size; i++)
             tree->path_weight[bus * size + i] =

@@ -12,6 +12,7 @@
  */
 enum { MOST_PROBES = 4 };
 static const double SHORT_KWH = 0.01, NEGLIGIBLE_KWH = 1e-6;
+static const double PROBE_TOLERANCE_PU = 1e-7, USAGE_TOLERANCE = 3e-3;
 /* Schemes stop this many margins short of a limit, or sooner. */
 static const double KEPT_MARGINS = 3;
 /* A dso that only estimates the state also keeps a reserve: up to about 0.005 pu, or 5 %. */
@@ -29,7 +30,7 @@ struct gp_shortfall {
     gp_flow *flow; /* for trials; NULL until energy is lost */
     gp_arena memory;
     loss *losses;
-    double *room, *kw, *kvar, *kvar_per_kw, *usage;
+    double *room, *probed_room, *kw, *kvar, *kvar_per_kw, *usage;
     double *cost_kwh;         /* per limit, and one more for no limit */
     bool *was_only_just_held; /* per limit: with no charging, when it first cost energy */
     double lost_kwh, kept_margins;
@@ -64,6 +65,7 @@ static void set_up_trials(gp_shortfall *self)
 
     self->flow = gp_flow_new(self->world->feeder, brief->points, brief->n_points);
     self->room = GP_ARENA_NEW(&self->memory, double, self->limit_count);
+    self->probed_room = GP_ARENA_NEW(&self->memory, double, self->limit_count);
     self->cost_kwh = GP_ARENA_NEW(&self->memory, double, self->limit_count + 1);
     self->was_only_just_held = GP_ARENA_NEW(&self->memory, bool, self->limit_count + 1);
     for (size_t i = 0; i < GP_COUNT(per_point); i++)
@@ -114,6 +116,7 @@ static size_t probe(gp_shortfall *self, const loss *car)
     double least_share = 1, kw = 2 * car->missing_kw;
     gp_error error;
 
+    gp_flow_set_tolerance(self->flow, PROBE_TOLERANCE_PU);
     do {
         kw /= 2;
         memcpy(self->kw, self->world->point_kw, bytes);
@@ -122,11 +125,16 @@ static size_t probe(gp_shortfall *self, const loss *car)
         self->kvar[car->point] += kw * self->world->kvar_per_kw;
     } while (!gp_flow_solve(self->flow, self->kw, self->kvar, &error) && kw > NEGLIGIBLE_KWH);
 
-    for (size_t i = 0; kw > NEGLIGIBLE_KWH && i < self->limit_count; i++) {
-        const double used = self->room[i] - gp_limit_room(self->flow, &self->limits[i]);
+    if (kw <= NEGLIGIBLE_KWH)
+        return first;
+    gp_limits_find_room(self->flow, self->limits, self->limit_count, self->probed_room);
+    for (size_t i = 0; i < self->limit_count; i++) {
+        const double used = self->room[i] - self->probed_room[i];
+        if (used <= 0 || spare(self, i) >= used)
+            continue;
         /* Of the limits that are full, this picks the one that the car weighs on most. */
         const double share = (spare(self, i) + 0.01 * gp_limit_margin(&self->limits[i])) / used;
-        if (used > 0 && share < least_share) {
+        if (share < least_share) {
             least_share = share;
             first = i;
         }
@@ -140,6 +148,7 @@ static double take_cars(gp_shortfall *self, size_t limit, size_t probed, size_t 
     const uint32_t probed_point = self->losses[probed].point;
     double kwh = 0;
 
+    gp_flow_set_tolerance(self->flow, USAGE_TOLERANCE);
     if (limit < self->limit_count)
         gp_limit_usage(self->flow, &self->limits[limit], self->kvar_per_kw, self->usage);
     for (size_t i = *count; i-- > 0;) {
@@ -160,6 +169,7 @@ static bool is_only_just_held(gp_shortfall *self, size_t limit)
     const gp_limit *it = &self->limits[limit];
     gp_error error;
 
+    gp_flow_set_tolerance(self->flow, PROBE_TOLERANCE_PU);
     for (size_t point = 0; point < self->world->brief->n_points; point++)
         self->kw[point] = gp_min(self->world->point_kw[point], 0);
     if (!gp_flow_solve(self->flow, self->kw, NULL, &error))
@@ -181,8 +191,7 @@ void gp_shortfall_note_step(gp_shortfall *shortfall)
     gp_flow_set_loads(shortfall->flow, world->load_scale);
     if (gp_flow_tap_count(world->flow) > 0)
         gp_flow_set_taps(shortfall->flow, gp_flow_taps(world->flow));
-    for (size_t i = 0; i < shortfall->limit_count; i++)
-        shortfall->room[i] = gp_limit_room(world->flow, &shortfall->limits[i]);
+    gp_limits_find_room(world->flow, shortfall->limits, shortfall->limit_count, shortfall->room);
     for (size_t i = 0; i < count; i++)
         lost_kwh += shortfall->losses[i].lost_kwh;
 

@@ -22,7 +22,7 @@
 static const double PROBING_RHO = 1, LEAST_RHO = 1e-4, MOST_RHO = 1e4, ALPHA = 1.6;
 static const double CLOSE_ENOUGH_KW = 0.01, CLOSE_ENOUGH_SHARE = 0.005;
 /* After the negotiated tier, room that is left is handed out at every so many tiers. */
-enum { TIER_STRIDE = 4 };
+enum { TIER_STRIDE = 4, COARSE_TIER_STRIDE = 7 };
 
 void gp_scaled_answer(const Gp__Offer *offer, double weight, double *curtail_kw)
 {
@@ -211,7 +211,9 @@ static void hand_out_later_tiers(gp_negotiation *n)
     double *floor_kw = GP_NEW(double, 2 * n->count), *tier_kw = floor_kw + n->count;
 
     for (size_t tier = n->tier + 1; tier <= GP_LAST_TIER; tier++) {
-        if (tier < GP_CRITICAL_TIER - 1 && (tier - n->tier) % TIER_STRIDE != 0)
+        if (gp_model_is_coarse(n->model)
+                ? tier < GP_CRITICAL_TIER && (tier - n->tier) % COARSE_TIER_STRIDE != 0
+                : tier < GP_CRITICAL_TIER - 1 && (tier - n->tier) % TIER_STRIDE != 0)
             continue;
         gp_tier_kw(n, tier, tier_kw);
         for (size_t cell = 0; cell < n->count; cell++) {

@@ -71,7 +71,8 @@ static void trim_horizon(gp_negotiation *n, size_t horizon, const double *weight
     gp_region *region = gp_region_new(
         n->model, (gp_cells){ n->count, n->cells.point, n->cells.fixed_kw, generated_kw });
     gp_region_freeze_taps(region);
-    if (!gp_region_holds(region, rate_kw)) {
+    /* A large feeder nearly always has some limit broken, so there the trial is not worth it. */
+    if (gp_model_is_coarse(n->model) || !gp_region_holds(region, rate_kw)) {
         double *most_kw = gp_copy(rate_kw, n->count, sizeof(double));
         gp_region_excuse(region, most_kw);
         for (size_t cell = 0; cell < n->count; cell++) {
@@ -79,7 +80,7 @@ static void trim_horizon(gp_negotiation *n, size_t horizon, const double *weight
             metric[cell] = weights[cell] / gp_max(rate_kw[cell], 1e-3);
         }
         gp_region_set_weights(region, metric);
-        gp_region_project(region, asked_kw, (gp_box){ n->count, none_kw, most_kw }, fitting_kw);
+        gp_region_estimate(region, asked_kw, (gp_box){ n->count, none_kw, most_kw }, fitting_kw);
         for (size_t cell = 0; cell < n->count; cell++) {
             if (fitting_kw[cell] > rate_kw[cell] - NEGLIGIBLE_KW)
                 continue;

@@ -21,7 +21,7 @@ size_t gp_flow_point_count(const gp_flow *flow);
 /* One multiplier per load of the feeder; NULL for the nominal loads. */
 void gp_flow_set_loads(gp_flow *flow, const double *load_scale);
 void gp_flow_set_source_pu(gp_flow *flow, double voltage_pu);
-/* In place of 1e-9 pu. */
+/* In place of 1e-9 pu. Gradients are as exact, relative to their size. */
 void gp_flow_set_tolerance(gp_flow *flow, double tolerance_pu);
 
 /* Solves to 1e-9 pu with the taps where they are, starting from the last solution. Either array

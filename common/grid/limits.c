@@ -188,6 +188,24 @@ double gp_limit_room(gp_flow *flow, const gp_limit *limit)
     return limit->is_upper ? limit->bound - value : value - limit->bound;
 }
 
+void gp_limits_find_room(gp_flow *flow, const gp_limit *limits, size_t count, double *room)
+{
+    const size_t node_count = gp_feeder_node_count(gp_flow_feeder(flow));
+    const double *vm_pu = gp_flow_vm_pu(flow), *loading_pct = NULL;
+
+    for (size_t node = 0; node < node_count; node++) {
+        room[2 * node] = vm_pu[node] - limits[2 * node].bound;
+        room[2 * node + 1] = limits[2 * node + 1].bound - vm_pu[node];
+    }
+    for (size_t i = 2 * node_count; i < count; i++) {
+        const bool is_rating = limits[i].quantity.kind == GP_LOADING_PCT;
+        if (is_rating && !loading_pct)
+            loading_pct = gp_flow_loadings_pct(flow);
+        room[i] = is_rating ? limits[i].bound - loading_pct[limits[i].quantity.index]
+                            : gp_limit_room(flow, &limits[i]);
+    }
+}
+
 void gp_limit_usage(gp_flow *flow, const gp_limit *limit, const double *kvar_per_kw, double *per_kw)
 {
     gp_flow_gradient(flow, limit->quantity, kvar_per_kw, per_kw);

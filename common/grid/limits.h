@@ -22,13 +22,15 @@ bool gp_bus_matches(const gp_feeder *feeder, int bus, const char *pattern);
 gp_voltage_band gp_bus_voltage_band(const gp_feeder *feeder, int bus, const Gp__Settings *settings);
 
 /* The limits that these settings ask schemes to hold. Node n's lower and upper voltage limits are
- * entries 2n and 2n + 1. The caller frees the array. */
+ * entries 2n and 2n + 1, and any capacity is last. The caller frees the array. */
 gp_limit *gp_limits_of(const gp_feeder *feeder, const Gp__Settings *settings, size_t *count);
 /* The same with one band for all nodes, and every rating in full. capacity_kva may be INFINITY. */
 gp_limit *gp_limits_list(const gp_feeder *feeder, double v_min_pu, double v_max_pu,
                          double capacity_kva, size_t *count);
 /* How far inside the limit the present solution is, in the quantity's unit; negative if outside. */
 double gp_limit_room(gp_flow *flow, const gp_limit *limit);
+/* The same for all the limits of one list. */
+void gp_limits_find_room(gp_flow *flow, const gp_limit *limits, size_t count, double *room);
 /* How much room each kW more at each point uses up; see gp_flow_gradient. */
 void gp_limit_usage(gp_flow *flow, const gp_limit *limit, const double *kvar_per_kw,
                     double *per_kw);

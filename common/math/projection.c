@@ -7,16 +7,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const double TOLERANCE = 1e-7;
 /* Keeps Newton's system definite when rows are parallel, or all their variables are at a bound. */
 static const double RIDGE = 1e-10;
-static const double SOLVED_SHARE = 1e-7;
-enum { BOLD_STEPS = 20, MOST_NEWTON_STEPS = 200, MOST_GRADIENT_STEPS = 100, MOST_LINE_STEPS = 200 };
+enum { BOLD_STEPS = 20, MOST_LINE_STEPS = 200 };
 
 typedef struct {
     const double *wanted, *bounds;
     gp_box box;
     const gp_linear_operator *matrix;
+    gp_effort effort;
     double *x, *unclipped, *is_free, *pull;                /* per variable */
     double *multipliers, *excess, *direction, *is_working; /* per row, as are the rest */
     double *diagonal, *residual, *search, *product;
@@ -101,13 +100,13 @@ static void solve_newton(problem *p)
         p->residual[i] = p->is_working[i] * p->excess[i] - p->product[i];
         p->search[i] = 0;
     }
-    for (int step = 0; step < MOST_GRADIENT_STEPS; step++) {
+    for (int step = 0; step < p->effort.most_inner_steps; step++) {
         const double earlier_size = size;
         size = 0;
         for (size_t i = 0; i < m; i++)
             size += p->residual[i] * p->residual[i] / p->diagonal[i];
         if (step == 0)
-            solved_size = SOLVED_SHARE * SOLVED_SHARE * size;
+            solved_size = p->effort.tolerance * p->effort.tolerance * size;
         if (size <= solved_size)
             return;
         for (size_t i = 0; i < m; i++)
@@ -132,7 +131,7 @@ static double find_direction(problem *p, bool releases_many)
 
     p->matrix->squares_times(p->matrix->context, p->is_free, p->diagonal);
     for (size_t i = 0; i < m; i++) {
-        p->is_working[i] = p->multipliers[i] > 0 || p->excess[i] > TOLERANCE;
+        p->is_working[i] = p->multipliers[i] > 0 || p->excess[i] > p->effort.tolerance;
         p->diagonal[i] = gp_max(p->diagonal[i], 0) + RIDGE;
         p->direction[i] = 0;
     }
@@ -217,8 +216,8 @@ static double find_separate_direction(problem *p)
     return gp_dot(p->direction, p->excess, a->row_count);
 }
 
-bool gp_project(const double *wanted, gp_box box, const gp_linear_operator *matrix,
-                const double *bounds, double *multipliers, double *x)
+static bool project(const double *wanted, gp_box box, const gp_linear_operator *matrix,
+                    const double *bounds, gp_effort effort, double *multipliers, double *x)
 {
     const size_t n = box.count, m = matrix->row_count;
     double *per_variable = GP_NEW(double, 3 * n + 7 * m), *per_row = per_variable + 3 * n;
@@ -227,6 +226,7 @@ bool gp_project(const double *wanted, gp_box box, const gp_linear_operator *matr
         .bounds = bounds,
         .box = box,
         .matrix = matrix,
+        .effort = effort,
         .x = x,
         .multipliers = multipliers,
         .unclipped = per_variable,
@@ -242,12 +242,12 @@ bool gp_project(const double *wanted, gp_box box, const gp_linear_operator *matr
     };
     double distance = evaluate(&p);
 
-    for (int step = 0; distance > TOLERANCE && step < MOST_NEWTON_STEPS; step++) {
+    for (int step = 0; distance > effort.tolerance && step < effort.most_steps; step++) {
         /* Moving many rows at once is quick but may go round in circles; one at a time cannot. */
         const bool is_bold = step < BOLD_STEPS;
         if (is_bold) {
             take_step(&p, find_separate_direction(&p));
-            if ((distance = evaluate(&p)) <= TOLERANCE)
+            if ((distance = evaluate(&p)) <= effort.tolerance)
                 break;
         }
         double slope = is_bold ? find_direction(&p, true) : 0;
@@ -258,7 +258,13 @@ bool gp_project(const double *wanted, gp_box box, const gp_linear_operator *matr
         distance = evaluate(&p);
     }
     free(per_variable);
-    return distance <= TOLERANCE;
+    return distance <= effort.tolerance;
+}
+
+bool gp_project(const double *wanted, gp_box box, const gp_linear_operator *matrix,
+                const double *bounds, double *multipliers, double *x)
+{
+    return project(wanted, box, matrix, bounds, GP_FULL_EFFORT, multipliers, x);
 }
 
 /* A diag(scale), for variables y = x / scale. */
@@ -296,11 +302,11 @@ static void scaled_squares_times(void *context, const double *y, double *per_row
 }
 
 bool gp_project_scaled(const double *wanted, const double *scale, gp_box box,
-                       const gp_linear_operator *matrix, const double *bounds, double *multipliers,
-                       double *x)
+                       const gp_linear_operator *matrix, const double *bounds, gp_effort effort,
+                       double *multipliers, double *x)
 {
     if (!scale)
-        return gp_project(wanted, box, matrix, bounds, multipliers, x);
+        return project(wanted, box, matrix, bounds, effort, multipliers, x);
 
     const size_t n = box.count;
     double *near = GP_NEW(double, 4 * n), *low = near + n, *high = low + n;
@@ -314,7 +320,8 @@ bool gp_project_scaled(const double *wanted, const double *scale, gp_box box,
         low[j] = box.low[j] / scale[j];
         high[j] = box.high[j] / scale[j];
     }
-    const bool is_met = gp_project(near, (gp_box){ n, low, high }, &outer, bounds, multipliers, x);
+    const bool is_met =
+        project(near, (gp_box){ n, low, high }, &outer, bounds, effort, multipliers, x);
     for (size_t j = 0; j < n; j++)
         x[j] = x[j] == high[j] ? box.high[j] : gp_clip(x[j] * scale[j], box.low[j], box.high[j]);
     free(near);

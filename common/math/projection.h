@@ -12,6 +12,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* How nearly to meet the rows, and how many Newton and conjugate-gradient steps to spend on it. */
+typedef struct {
+    double tolerance;
+    int most_steps, most_inner_steps;
+} gp_effort;
+
+#define GP_FULL_EFFORT ((gp_effort){ 1e-7, 200, 100 })
+
 typedef struct {
     size_t count;
     const double *low, *high;
@@ -36,13 +44,13 @@ typedef struct {
 gp_linear_operator gp_dense_operator(gp_dense_matrix *dense);
 
 /* Some point of the box must meet all rows. `multipliers` are a first guess on entry. Returns
- * whether it met the rows to 1e-7. */
+ * whether it met the rows with GP_FULL_EFFORT. */
 bool gp_project(const double *wanted, gp_box box, const gp_linear_operator *matrix,
                 const double *bounds, double *multipliers, double *x);
-/* The same, with the distance measured in units of `scale`, one per variable: it minimises the sum
- * of ((x - wanted) / scale)^2. A NULL stands for ones. */
+/* The same with any effort, and with the distance measured in units of `scale`, one per variable:
+ * it minimises the sum of ((x - wanted) / scale)^2. A NULL stands for ones. */
 bool gp_project_scaled(const double *wanted, const double *scale, gp_box box,
-                       const gp_linear_operator *matrix, const double *bounds, double *multipliers,
-                       double *x);
+                       const gp_linear_operator *matrix, const double *bounds, gp_effort effort,
+                       double *multipliers, double *x);
 
 #endif
