@@ -19,7 +19,7 @@ static const gp_effort COARSE_EFFORT = { 1e-3, 8, 16 };
 
 static double allowed_spare(const gp_region *region, size_t limit)
 {
-    if (!gp_region_is_coarse(region))
+    if (!region->is_coarse)
         return STILL_SHARE;
     return GP_COARSE_MARGINS + 1 +
            COARSE_STILL_SHARE * gp_region_used_room(region, limit) /
@@ -100,8 +100,8 @@ static void project_on_rows(gp_region *region, const double *wanted_kw, gp_box b
     const gp_linear_operator matrix = gp_rows_operator(region->rows);
 
     gp_project_scaled(wanted_kw, region->scale, box, &matrix, region->bounds,
-                      gp_region_is_coarse(region) ? COARSE_EFFORT : GP_FULL_EFFORT,
-                      region->multipliers, cell_kw);
+                      region->is_coarse ? COARSE_EFFORT : GP_FULL_EFFORT, region->multipliers,
+                      cell_kw);
 }
 
 void gp_region_project_from(gp_region *region, const double *safe_kw, const double *wanted_kw,
@@ -112,12 +112,12 @@ void gp_region_project_from(gp_region *region, const double *safe_kw, const doub
         project_on_rows(region, wanted_kw, box, cell_kw);
         const bool solved = gp_region_solve(region, cell_kw);
         if (solved && gp_region_holds_now(region) &&
-            (is_settled(region) || pass >= (gp_region_is_coarse(region) ? 2 : MOST_PASSES / 4)) &&
+            (is_settled(region) || pass >= (region->is_coarse ? 2 : MOST_PASSES / 4)) &&
             gp_region_broken_by_move(region) == GP_NO_LIMIT)
             return;
         if (!solved && !back_off(region, safe_kw, cell_kw))
             break;
-        if (gp_region_is_coarse(region) && pass + 1 >= MOST_COARSE_PASSES) {
+        if (region->is_coarse && pass + 1 >= MOST_COARSE_PASSES) {
             retreat_quickly(region, safe_kw, cell_kw);
             return;
         }
@@ -133,7 +133,7 @@ void gp_region_project(gp_region *region, const double *wanted_kw, gp_box box, d
 
 void gp_region_estimate(gp_region *region, const double *wanted_kw, gp_box box, double *cell_kw)
 {
-    if (gp_region_is_coarse(region)) {
+    if (region->is_coarse) {
         project_on_rows(region, wanted_kw, box, cell_kw);
         if (gp_region_solve(region, cell_kw)) {
             if (!gp_region_holds_now(region)) {
@@ -190,8 +190,7 @@ static void fill(gp_region *region, fill_rule *rule, const size_t *order, gp_box
         bool solved = gp_region_solve(region, cell_kw);
         /* Rows that were taken at a broken limit, far from here, are too strict. So look again. */
         const bool may_be_loose =
-            pass > 0 &&
-            pass < (region->rows->tree && !gp_region_is_coarse(region) ? TIGHTENING_PASSES : 2);
+            pass > 0 && pass < (region->rows->tree && !region->is_coarse ? TIGHTENING_PASSES : 2);
         if (solved && !may_be_loose && gp_region_holds_now(region) &&
             gp_region_broken_by_move(region) == GP_NO_LIMIT)
             break;

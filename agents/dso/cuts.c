@@ -143,7 +143,7 @@ static size_t thin_out_voltages(gp_region *region, size_t count)
 static void add_rows(gp_region *region)
 {
     gp_rows *rows = region->rows;
-    const size_t listed = gp_region_list_breaches(region, GP_MISS_SHARE);
+    const size_t listed = gp_region_list_breaches(region, gp_region_allowed_miss(region));
     const size_t count = region->zero_room ? thin_out_voltages(region, listed) : listed;
     const size_t most_rows = rows->tree ? SIZE_MAX : 2 * rows->count + LEAST_NEW_ROWS;
     bool *has_new_row = GP_NEW(bool, gp_feeder_branch_count(region->model->feeder));
@@ -186,7 +186,7 @@ static void cut_off_move(gp_region *region, size_t broken, const double *at_kw,
     for (size_t cell = 0; cell < n; cell++)
         way_kw[cell] = at_kw[cell] - safe_kw[cell];
     weigh_cells(region, broken, weights);
-    for (int i = 0; i < (gp_region_is_coarse(region) ? COARSE_MOVE_HALVINGS : MOVE_HALVINGS); i++) {
+    for (int i = 0; i < (region->is_coarse ? COARSE_MOVE_HALVINGS : MOVE_HALVINGS); i++) {
         const double share = (holds + breaks) / 2;
         for (size_t cell = 0; cell < n; cell++)
             trial_kw[cell] = safe_kw[cell] + share * way_kw[cell];
@@ -235,7 +235,7 @@ void gp_region_cut(gp_region *region, const double *at_kw, const double *safe_kw
         double spare = region->model->room[limit] - region->aim[limit];
         /* Inexact rows would creep up to their limits from outside, so they aim a little inside,
          * and further if they have missed before. */
-        if (gp_region_is_coarse(region))
+        if (region->is_coarse)
             spare =
                 spare * (spare < 0 && r < old_count && region->multipliers[r] > 0 ? OVERCORRECTION
                                                                                   : 1) -

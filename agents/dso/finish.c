@@ -168,7 +168,7 @@ void gp_region_mend(gp_region *region, const double *standing_kw, gp_box box, do
         return;
     const double first_miss = miss_to_mend(region);
     double least_miss = first_miss;
-    if (first_miss <= GP_MISS_SHARE)
+    if (first_miss <= gp_region_allowed_miss(region))
         return;
 
     double *wanted_kw = gp_copy(cell_kw, n, sizeof(double)), *safe_kw = GP_NEW(double, n);

@@ -18,9 +18,7 @@ enum { MOST_CORRECTIONS = 4 };
 
 /* With phases and transformers the radial model is inexact, so it waits for a large feeder. */
 enum { MOST_NODES_FOR_GRADIENTS = 500 };
-/* A thousandth of a voltage limit's margin, which is all that inexact constraints can make use of.
- */
-static const double COARSE_TOLERANCE_PU = 1e-7;
+static const double COARSE_TOLERANCE_PU = 1e-7, ROUGH_TOLERANCE_PU = 1e-5;
 
 bool gp_model_is_coarse(const gp_model *model)
 {
@@ -42,6 +40,12 @@ static gp_flow *new_flow(const gp_model *model)
     if (gp_model_is_coarse(model))
         gp_flow_set_tolerance(flow, COARSE_TOLERANCE_PU);
     return flow;
+}
+
+void gp_model_solve_roughly(gp_model *model, bool is_on)
+{
+    if (gp_model_is_coarse(model))
+        gp_flow_set_tolerance(model->flow, is_on ? ROUGH_TOLERANCE_PU : COARSE_TOLERANCE_PU);
 }
 
 gp_model *gp_model_new(const Gp__Brief *brief, gp_error *error)
@@ -319,6 +323,10 @@ gp_flow *gp_model_trial(gp_model *model, const double *load_scale, double factor
     }
     gp_flow_set_loads(model->trial_flow, load_scale);
     gp_flow_set_taps(model->trial_flow, gp_flow_taps(model->flow));
+    if (gp_model_is_coarse(model)) {
+        gp_flow_set_tolerance(model->trial_flow, ROUGH_TOLERANCE_PU);
+        gp_flow_start_from(model->trial_flow, model->flow);
+    }
     return gp_flow_solve(model->trial_flow, model->trial_kw, model->trial_kvar, &error)
                ? model->trial_flow
                : NULL;

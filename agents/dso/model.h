@@ -62,6 +62,8 @@ bool gp_model_observe(gp_model *model, const Gp__Telemetry *telemetry);
 void gp_model_take_lines(gp_model *model, const Gp__Estimate *estimate);
 /* Solves for this power at each point and fills `room`. False if the flow does not converge. */
 bool gp_model_solve(gp_model *model, const double *drawn_kw, const double *generated_kw);
+/* While this is on, a coarse model's solves are good only to a tenth of a voltage's margin. */
+void gp_model_solve_roughly(gp_model *model, bool is_on);
 /* Fills `room`, one per limit, from any flow of the model's feeder. */
 void gp_model_find_room(const gp_model *model, gp_flow *flow, double *room);
 /* Solves a second flow at the present taps, with these loads, and with `factor` times what the

@@ -19,6 +19,7 @@ gp_region *gp_region_new_of(gp_model *model, gp_cells cells, bool generates)
     region->uses_allowance = true;
     region->predicts_taps = !generates && model->knows_loads && gp_flow_tap_count(model->flow) > 0;
     region->rows = gp_rows_new(model, cells.point, cells.count, generates);
+    region->is_coarse = region->rows->tree && gp_model_is_coarse(model);
     region->aim = GP_ARENA_NEW(memory, double, model->limit_count);
     region->point_kw = GP_ARENA_NEW(memory, double, model->brief->n_points);
     for (size_t i = 0; i < model->limit_count; i++)
@@ -71,10 +72,14 @@ bool gp_region_solve(gp_region *region, const double *cell_kw)
            region->model->brief->n_points * sizeof(double));
     for (size_t cell = 0; cell_kw && cell < cells->count; cell++)
         region->point_kw[cells->point[cell]] += cell_kw[cell];
-    if (!(generates ? gp_model_solve(region->model, cells->fixed_kw, region->point_kw)
-                    : gp_model_solve(region->model, region->point_kw, cells->generated_kw)))
+    gp_model_solve_roughly(region->model, region->is_coarse);
+    const bool is_solved =
+        generates ? gp_model_solve(region->model, cells->fixed_kw, region->point_kw)
+                  : gp_model_solve(region->model, region->point_kw, cells->generated_kw);
+    gp_model_solve_roughly(region->model, false);
+    if (!is_solved)
         return false;
-    if (!cell_kw && !region->zero_room && gp_region_is_coarse(region))
+    if (!cell_kw && !region->zero_room && region->is_coarse)
         region->zero_room = gp_arena_copy(&region->memory, region->model->room,
                                           region->model->limit_count, sizeof(double));
     return true;
@@ -94,7 +99,8 @@ double gp_region_miss(const gp_region *region, size_t limit)
 bool gp_region_holds_now(const gp_region *region)
 {
     for (size_t i = 0; i < region->model->limit_count; i++)
-        if (region->model->room[i] < region->aim[i] && gp_region_miss(region, i) > GP_MISS_SHARE)
+        if (region->model->room[i] < region->aim[i] &&
+            gp_region_miss(region, i) > gp_region_allowed_miss(region))
             return false;
     return true;
 }

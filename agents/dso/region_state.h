@@ -18,6 +18,8 @@ struct gp_region {
     gp_cells cells;
     gp_arena memory;
     bool predicts_taps, uses_allowance;
+    /* The rows are so inexact that the result may stay some margins further inside the limits. */
+    bool is_coarse;
 
     /* Per limit: the room to keep, or -INFINITY for none; the same after the taps have moved; and
      * the room that gp_region_mend is to restore. */
@@ -35,14 +37,13 @@ struct gp_region {
     double *scale;                           /* per cell: 1 / sqrt(weight); NULL for 1 */
 };
 
-/* Whether the rows are so inexact that the result may stay some margins further inside the limits.
- */
-static inline bool gp_region_is_coarse(const gp_region *region)
-{
-    return region->rows->tree && gp_model_is_coarse(region->model);
-}
-
 #define GP_COARSE_MARGINS 2
+
+/* GP_MISS_SHARE, or for a coarse region a few times the error of its power flows. */
+static inline double gp_region_allowed_miss(const gp_region *region)
+{
+    return region->is_coarse ? 0.3 : GP_MISS_SHARE;
+}
 
 /* region.c */
 

@@ -66,7 +66,10 @@ static bool solve_without_charging(gp_region *region, const double *generated_kw
     gp_model *model = region->model;
 
     memset(region->point_kw, 0, model->brief->n_points * sizeof(double));
-    if (!gp_model_solve(model, region->point_kw, generated_kw))
+    gp_model_solve_roughly(model, region->is_coarse);
+    const bool is_solved = gp_model_solve(model, region->point_kw, generated_kw);
+    gp_model_solve_roughly(model, false);
+    if (!is_solved)
         return false;
     memcpy(room, model->room, model->limit_count * sizeof(double));
 

@@ -94,20 +94,23 @@ static void trim_horizon(gp_negotiation *n, size_t horizon, const double *weight
     free(rate_kw);
 }
 
-/* Whether more is due within this horizon than within the one before. */
-static bool adds_energy(const gp_negotiation *n, size_t horizon)
+/* Whether more is due within this horizon than within a shorter one. */
+static bool adds_energy(const gp_negotiation *n, size_t horizon, size_t shorter)
 {
     for (size_t cell = 0; cell < n->count; cell++)
-        if (due_kwh(n, cell, horizon) > due_kwh(n, cell, horizon - 1) + NEGLIGIBLE_KW)
+        if (due_kwh(n, cell, horizon) > due_kwh(n, cell, shorter) + NEGLIGIBLE_KW)
             return true;
     return false;
 }
 
 void gp_trim_needs(gp_negotiation *n, const double *weights)
 {
-    for (size_t horizon = GP_HORIZON_COUNT - 1; horizon > 0; horizon--)
+    /* Each horizon costs power flows, so on a large feeder two count as one. */
+    const size_t stride = gp_model_is_coarse(n->model) ? 2 : 1;
+
+    for (size_t horizon = GP_HORIZON_COUNT - 1; horizon >= stride; horizon -= stride)
         if (gp_horizon_hours(step_s_of(n), horizon) >= SHORTEST_TRIMMED_HOURS &&
-            adds_energy(n, horizon))
+            adds_energy(n, horizon, horizon - stride))
             trim_horizon(n, horizon, weights);
     gp_flow_set_loads(n->model->flow, n->model->load_scale);
 }

@@ -2,6 +2,7 @@
 #include "common/grid/solver.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 /* On a smaller feeder, mixing costs about what it saves. */
 enum { LEAST_STATES_TO_MIX = 1000 };
@@ -72,6 +73,14 @@ void gp_flow_set_source_pu(gp_flow *flow, double voltage_pu)
 void gp_flow_set_tolerance(gp_flow *flow, double tolerance_pu)
 {
     flow->tolerance_pu = tolerance_pu;
+}
+
+void gp_flow_start_from(gp_flow *flow, const gp_flow *other)
+{
+    memcpy(flow->state.found, other->state.found,
+           (size_t)flow->network->state_count * sizeof(gp_phasor));
+    memcpy(flow->held_kvar, other->held_kvar, flow->feeder->circuit->n_held_buses * sizeof(double));
+    flow->is_warm = other->is_warm;
 }
 
 static bool attempt(gp_flow *flow, const double *point_kw, const double *point_kvar)

@@ -23,6 +23,8 @@ void gp_flow_set_loads(gp_flow *flow, const double *load_scale);
 void gp_flow_set_source_pu(gp_flow *flow, double voltage_pu);
 /* In place of 1e-9 pu. Gradients are as exact, relative to their size. */
 void gp_flow_set_tolerance(gp_flow *flow, double tolerance_pu);
+/* Has the next solve start from the solution of another flow of the same feeder. */
+void gp_flow_start_from(gp_flow *flow, const gp_flow *other);
 
 /* Solves to 1e-9 pu with the taps where they are, starting from the last solution. Either array
  * may be NULL for zeros. After a failure, which names the likely cause, no result may be read
