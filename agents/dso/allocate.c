@@ -15,7 +15,7 @@ static const double COARSE_RETREATS[] = { 0.95, 0.7, 0.3 };
 static const double STILL_SHARE = 0.05;
 /* A coarse row may leave a margin more than it aims to, and this share of what the cells take. */
 static const double COARSE_STILL_SHARE = 0.02;
-static const gp_effort COARSE_EFFORT = { 1e-3, 8, 16 };
+static const gp_effort COARSE_EFFORT = { 1e-3, 12, 24 };
 
 static double allowed_spare(const gp_region *region, size_t limit)
 {
@@ -108,7 +108,7 @@ void gp_region_project_from(gp_region *region, const double *safe_kw, const doub
                             gp_box box, double *cell_kw)
 {
     gp_region_keep_inside(region, safe_kw);
-    for (int pass = 0; pass < MOST_PASSES; pass++) {
+    for (int pass = 0, move_cuts = 0; pass < MOST_PASSES; pass++) {
         project_on_rows(region, wanted_kw, box, cell_kw);
         const bool solved = gp_region_solve(region, cell_kw);
         if (solved && gp_region_holds_now(region) &&
@@ -117,7 +117,8 @@ void gp_region_project_from(gp_region *region, const double *safe_kw, const doub
             return;
         if (!solved && !back_off(region, safe_kw, cell_kw))
             break;
-        if (region->is_coarse && pass + 1 >= MOST_COARSE_PASSES) {
+        move_cuts += solved && gp_region_holds_now(region) && is_settled(region);
+        if (region->is_coarse && (pass + 1 >= MOST_COARSE_PASSES || move_cuts > 1)) {
             retreat_quickly(region, safe_kw, cell_kw);
             return;
         }

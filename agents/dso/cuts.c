@@ -19,7 +19,7 @@ static const double MOVE_MARGIN = 0.005;
 static const double COMMON_SHARE = 0.7;
 /* The true effect of the cells on a limit is taken to be within these multiples of its row's. */
 static const double LEAST_GAIN = 0.7, MOST_GAIN = 3;
-static const double OVERCORRECTION = 1.5;
+static const double OVERCORRECTION = 1.5, LEAST_MISS_FOR_EXACT_ROW = 2;
 
 static void find_products(gp_region *region, const double *cell_kw)
 {
@@ -50,11 +50,39 @@ static void make_room_for_row(gp_region *region)
     region->products = gp_grow(region->products, count, sizeof(double));
 }
 
+/* Load on one phase raises another's voltage, and a projection makes the most of that. The radial
+ * model is too inexact for such a difference of large effects. So on each phase, the voltage whose
+ * row has missed by most gets an exact one. */
+static void replace_worst_rows(gp_region *region)
+{
+    enum { PHASES = 3 };
+    gp_rows *rows = region->rows;
+    double worst_miss[PHASES] = { LEAST_MISS_FOR_EXACT_ROW, LEAST_MISS_FOR_EXACT_ROW,
+                                  LEAST_MISS_FOR_EXACT_ROW };
+    size_t worst[PHASES] = { SIZE_MAX, SIZE_MAX, SIZE_MAX };
+
+    for (size_t r = 0; r < rows->count; r++) {
+        const size_t limit = rows->limit[r];
+        if (limit >= 2 * gp_feeder_node_count(region->model->feeder))
+            continue;
+        const int phase = gp_model_radial(region->model)->node_phase[limit / 2];
+        if (gp_region_miss(region, limit) > worst_miss[phase]) {
+            worst_miss[phase] = gp_region_miss(region, limit);
+            worst[phase] = r;
+        }
+    }
+    for (int phase = 0; phase < PHASES; phase++)
+        if (worst[phase] != SIZE_MAX)
+            gp_rows_refresh(rows, worst[phase], true);
+}
+
 static void refresh_rows(gp_region *region, const double *at_kw, const double *safe_kw)
 {
     gp_rows *rows = region->rows;
     size_t refreshed = 0;
 
+    if (region->is_coarse)
+        replace_worst_rows(region);
     if (rows->tree || rows->count == 0)
         return;
     find_products(region, at_kw);
@@ -213,7 +241,8 @@ static double gain_of(const gp_region *region, size_t row)
     const size_t limit = region->rows->limit[row];
     const double by_row = region->products[row] * region->rows->length[row];
 
-    if (!region->zero_room || by_row < gp_limit_margin(&region->model->limits[limit]))
+    if (!region->zero_room || !gp_rows_is_radial(region->rows, row) ||
+        by_row < gp_limit_margin(&region->model->limits[limit]))
         return 1;
     return gp_clip(gp_region_used_room(region, limit) / by_row, LEAST_GAIN, MOST_GAIN);
 }

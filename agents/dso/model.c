@@ -18,7 +18,8 @@ enum { MOST_CORRECTIONS = 4 };
 
 /* With phases and transformers the radial model is inexact, so it waits for a large feeder. */
 enum { MOST_NODES_FOR_GRADIENTS = 500 };
-static const double COARSE_TOLERANCE_PU = 1e-7, ROUGH_TOLERANCE_PU = 1e-5;
+static const double COARSE_TOLERANCE_PU = 1e-7, ROUGH_TOLERANCE_PU = 1e-5,
+                    COARSE_USAGE_TOLERANCE = 3e-3;
 
 bool gp_model_is_coarse(const gp_model *model)
 {
@@ -46,6 +47,15 @@ void gp_model_solve_roughly(gp_model *model, bool is_on)
 {
     if (gp_model_is_coarse(model))
         gp_flow_set_tolerance(model->flow, is_on ? ROUGH_TOLERANCE_PU : COARSE_TOLERANCE_PU);
+}
+
+void gp_model_usage(gp_model *model, const gp_limit *limit, const double *kvar_per_kw,
+                    double *per_kw)
+{
+    if (gp_model_is_coarse(model))
+        gp_flow_set_tolerance(model->flow, COARSE_USAGE_TOLERANCE);
+    gp_limit_usage(model->flow, limit, kvar_per_kw, per_kw);
+    gp_model_solve_roughly(model, false);
 }
 
 gp_model *gp_model_new(const Gp__Brief *brief, gp_error *error)

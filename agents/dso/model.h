@@ -64,6 +64,9 @@ void gp_model_take_lines(gp_model *model, const Gp__Estimate *estimate);
 bool gp_model_solve(gp_model *model, const double *drawn_kw, const double *generated_kw);
 /* While this is on, a coarse model's solves are good only to a tenth of a voltage's margin. */
 void gp_model_solve_roughly(gp_model *model, bool is_on);
+/* gp_limit_usage at the present solution; in a coarse model only to about 1 %. */
+void gp_model_usage(gp_model *model, const gp_limit *limit, const double *kvar_per_kw,
+                    double *per_kw);
 /* Fills `room`, one per limit, from any flow of the model's feeder. */
 void gp_model_find_room(const gp_model *model, gp_flow *flow, double *room);
 /* Solves a second flow at the present taps, with these loads, and with `factor` times what the

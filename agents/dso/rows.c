@@ -21,7 +21,7 @@ typedef struct {
 struct gp_exact_row {
     entry *entries;
     size_t count;
-    bool is_fresh, is_full;
+    bool is_fresh, is_full, is_radial;
 };
 
 gp_rows *gp_rows_new(gp_model *model, const uint32_t *point, size_t cell_count, bool generates)
@@ -56,6 +56,7 @@ void gp_rows_add(gp_rows *rows, size_t limit)
 {
     rows->length = gp_grow(rows->length, rows->count, sizeof(double));
     rows->exact = gp_grow(rows->exact, rows->count, sizeof *rows->exact);
+    rows->exact[rows->count].is_radial = rows->tree && limit != GP_NO_LIMIT;
     *GP_APPEND(rows->limit, rows->count) = limit;
 }
 
@@ -93,6 +94,12 @@ void gp_rows_refresh(gp_rows *rows, size_t row, bool in_full)
 {
     rows->exact[row].is_fresh = rows->limit[row] == GP_NO_LIMIT;
     rows->exact[row].is_full |= in_full;
+    rows->exact[row].is_radial = false;
+}
+
+bool gp_rows_is_radial(const gp_rows *rows, size_t row)
+{
+    return rows->exact[row].is_radial;
 }
 
 static void times(void *context, const double *x, double *per_row)
@@ -148,18 +155,18 @@ gp_linear_operator gp_rows_operator(gp_rows *rows)
 
 static void update_exact(gp_rows *rows)
 {
-    const gp_model *model = rows->model;
+    gp_model *model = rows->model;
     double *usage = GP_NEW(double, model->brief->n_points),
            *per_cell = GP_NEW(double, rows->cell_count);
 
     for (size_t r = 0; r < rows->count; r++) {
-        if (rows->exact[r].is_fresh)
+        if (rows->exact[r].is_fresh || rows->exact[r].is_radial)
             continue;
         const gp_limit *limit = &model->limits[rows->limit[r]];
         const bool is_flow =
             limit->quantity.kind == GP_BRANCH_KW || limit->quantity.kind == GP_LOADING_PCT;
 
-        gp_limit_usage(model->flow, limit, rows->generates ? NULL : model->kvar_per_kw, usage);
+        gp_model_usage(model, limit, rows->generates ? NULL : model->kvar_per_kw, usage);
         for (size_t cell = 0; cell < rows->cell_count; cell++)
             per_cell[cell] = rows->generates ? -usage[rows->point[cell]] : usage[rows->point[cell]];
         set_row(rows, r, per_cell, is_flow && !rows->exact[r].is_full ? LEAST_SHARE_OF_FLOW : 0);
@@ -177,20 +184,22 @@ static void update_tree(gp_rows *rows)
     for (size_t cell = 0; cell < rows->cell_count; cell++)
         ones[cell] = 1;
     for (size_t r = 0; r < rows->count; r++)
-        rows->length[r] = rows->limit[r] == GP_NO_LIMIT ? rows->length[r] : 1;
+        rows->length[r] = rows->exact[r].is_radial ? 1 : rows->length[r];
     gp_tree_update(rows->tree);
 
     const gp_linear_operator matrix = gp_rows_operator(rows);
     matrix.squares_times(matrix.context, ones, squares);
     for (size_t r = 0; r < rows->count; r++)
-        if (rows->limit[r] != GP_NO_LIMIT)
+        if (rows->exact[r].is_radial)
             rows->length[r] = gp_max(sqrt(gp_max(squares[r], 0)), 1e-15);
     free(ones);
 }
 
 void gp_rows_update(gp_rows *rows)
 {
-    (rows->tree ? update_tree : update_exact)(rows);
+    update_exact(rows);
+    if (rows->tree)
+        update_tree(rows);
 }
 
 /* The same entries by column: cell c has those from first[c] up to first[c + 1]. The caller frees.

@@ -35,6 +35,8 @@ void gp_rows_add_fixed(gp_rows *rows, const double *per_cell);
 /* Has the next update linearise this row again. A line's row leaves out the cells that only change
  * the losses, unless it is once refreshed `in_full`. */
 void gp_rows_refresh(gp_rows *rows, size_t row, bool in_full);
+/* Whether the row comes from the radial model. One that is refreshed is exact from then on. */
+bool gp_rows_is_radial(const gp_rows *rows, size_t row);
 /* Linearises the new and the refreshed rows at the model's present solution. */
 void gp_rows_update(gp_rows *rows);
 /* Valid until the next addition. */

@@ -146,7 +146,7 @@ void gp_tree_update(gp_tree *tree)
     tree->anchors = gp_resize(tree->anchors, rows->count, sizeof(gp_anchor));
     for (size_t r = 0; r < rows->count; r++) {
         tree->anchors[r] =
-            rows->limit[r] == GP_NO_LIMIT
+            !gp_rows_is_radial(rows, r)
                 ? (gp_anchor){ 0 }
                 : gp_radial_anchor(tree->radial, rows->model->flow,
                                    &rows->model->limits[rows->limit[r]], kvar_per_kw(tree));
@@ -251,7 +251,7 @@ static void read_rows(const gp_tree *tree, bool are_squares, double *per_row)
         const double value = a->is_voltage
                                  ? tree->drop[a->at]
                                  : gp_sum(tree->flow + a->at, a->is_of_all_phases ? tree->k : 1);
-        if (tree->rows->limit[r] != GP_NO_LIMIT)
+        if (a->sign != 0)
             per_row[r] = (are_squares ? factor * factor : factor) * value;
     }
 }
