@@ -99,8 +99,9 @@ static void try_blends(gp_region *region, const double *from_kw, const double *t
     free(trial_kw);
 }
 
-/* Rounds the powers that are too small to use up if that holds; else so as to keep their sum. */
-static void round_mended(gp_region *region, gp_box box, double *cell_kw)
+/* Rounds the powers that are too small to use up if that holds; else so as to keep their sum. If
+ * that undoes the mending, the cells that are on go some of the way to `mending_kw`. */
+static void round_mended(gp_region *region, const double *mending_kw, gp_box box, double *cell_kw)
 {
     const size_t n = region->cells.count;
     double *exact_kw = gp_copy(cell_kw, n, sizeof(double));
@@ -116,6 +117,15 @@ static void round_mended(gp_region *region, gp_box box, double *cell_kw)
         }
         if (gp_region_solve(region, cell_kw) && gp_region_holds_now(region))
             break;
+    }
+
+    double miss = miss_to_mend(region);
+    if (miss > 1) {
+        double *rounded_kw = gp_copy(cell_kw, n, sizeof(double));
+        for (size_t cell = 0; cell < n; cell++)
+            exact_kw[cell] = cell_kw[cell] > 0 ? gp_max(cell_kw[cell], mending_kw[cell]) : 0;
+        try_blends(region, rounded_kw, exact_kw, box, cell_kw, &miss);
+        free(rounded_kw);
     }
     free(exact_kw);
 }
@@ -177,6 +187,14 @@ void gp_region_mend(gp_region *region, const double *standing_kw, gp_box box, do
     if (standing_kw)
         try_blends(region, wanted_kw, standing_kw, box, safe_kw, &least_miss);
     try_blends(region, wanted_kw, box.high, box, safe_kw, &least_miss);
+    /* A limit that is broken now matters more than one that the taps' move may break. */
+    const bool predicts_taps = region->predicts_taps;
+    if (predicts_taps && least_miss > 1 && standing_kw) {
+        const double miss_with_move = least_miss;
+        region->predicts_taps = false;
+        try_blends(region, wanted_kw, standing_kw, box, safe_kw, &least_miss);
+        region->predicts_taps = least_miss == miss_with_move;
+    }
     if (least_miss < first_miss && gp_region_solve(region, safe_kw)) {
         for (size_t i = 0; i < model->limit_count; i++)
             if (region->aim_to_mend[i] > -INFINITY)
@@ -187,9 +205,10 @@ void gp_region_mend(gp_region *region, const double *standing_kw, gp_box box, do
         gp_region_project_from(region, safe_kw, wanted_kw, (gp_box){ n, floor_kw, box.high },
                                cell_kw);
         memcpy(region->aim, aim, model->limit_count * sizeof(double));
-        round_mended(region, box, cell_kw);
+        round_mended(region, safe_kw, box, cell_kw);
     }
-    if (region->predicts_taps && least_miss > 1 &&
+    region->predicts_taps = predicts_taps;
+    if (predicts_taps && least_miss > 1 &&
         gp_sum(region->cells.generated_kw, model->brief->n_points) == 0)
         let_taps_fall(region, cell_kw);
     free(wanted_kw);
