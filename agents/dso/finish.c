@@ -75,6 +75,17 @@ static double miss_to_mend(const gp_region *region)
     return worst;
 }
 
+/* The same for all the other limits. */
+static double worst_miss(const gp_region *region)
+{
+    double worst = 0;
+
+    for (size_t i = 0; i < region->model->limit_count; i++)
+        if (region->model->room[i] < region->aim[i])
+            worst = gp_max(worst, gp_region_miss(region, i));
+    return worst;
+}
+
 /* Looks on the way from `from_kw` to `to_kw` for a point that holds and misses less. */
 static void try_blends(gp_region *region, const double *from_kw, const double *to_kw, gp_box box,
                        double *best_kw, double *least_miss)
@@ -99,8 +110,22 @@ static void try_blends(gp_region *region, const double *from_kw, const double *t
     free(trial_kw);
 }
 
+/* The same for the nearest point below `kw` that holds. */
+static void try_nearest(gp_region *region, const double *kw, gp_box box, double *best_kw,
+                        double *least_miss)
+{
+    const size_t n = region->cells.count;
+    double *none_kw = GP_NEW(double, 3 * n), *most_kw = none_kw + n, *nearest_kw = most_kw + n;
+
+    for (size_t cell = 0; cell < n; cell++)
+        most_kw[cell] = gp_clip(kw[cell], 0, box.high[cell]);
+    gp_region_project(region, most_kw, (gp_box){ n, none_kw, most_kw }, nearest_kw);
+    try_blends(region, none_kw, nearest_kw, box, best_kw, least_miss);
+    free(none_kw);
+}
+
 /* Rounds the powers that are too small to use up if that holds; else so as to keep their sum. If
- * that undoes the mending, the cells that are on go some of the way to `mending_kw`. */
+ * that undoes the mending, it tries `mending_kw` with its small powers left out. */
 static void round_mended(gp_region *region, const double *mending_kw, gp_box box, double *cell_kw)
 {
     const size_t n = region->cells.count;
@@ -119,14 +144,12 @@ static void round_mended(gp_region *region, const double *mending_kw, gp_box box
             break;
     }
 
-    double miss = miss_to_mend(region);
-    if (miss > 1) {
-        double *rounded_kw = gp_copy(cell_kw, n, sizeof(double));
-        for (size_t cell = 0; cell < n; cell++)
-            exact_kw[cell] = cell_kw[cell] > 0 ? gp_max(cell_kw[cell], mending_kw[cell]) : 0;
-        try_blends(region, rounded_kw, exact_kw, box, cell_kw, &miss);
-        free(rounded_kw);
-    }
+    const double miss = miss_to_mend(region);
+    for (size_t cell = 0; cell < n; cell++)
+        exact_kw[cell] = is_too_small(box, cell, mending_kw[cell]) ? 0 : mending_kw[cell];
+    if (miss > 1 && gp_region_solve(region, exact_kw) &&
+        gp_max(miss_to_mend(region), worst_miss(region)) < miss)
+        memcpy(cell_kw, exact_kw, n * sizeof(double));
     free(exact_kw);
 }
 
@@ -192,7 +215,7 @@ void gp_region_mend(gp_region *region, const double *standing_kw, gp_box box, do
     if (predicts_taps && least_miss > 1 && standing_kw) {
         const double miss_with_move = least_miss;
         region->predicts_taps = false;
-        try_blends(region, wanted_kw, standing_kw, box, safe_kw, &least_miss);
+        try_nearest(region, standing_kw, box, safe_kw, &least_miss);
         region->predicts_taps = least_miss == miss_with_move;
     }
     if (least_miss < first_miss && gp_region_solve(region, safe_kw)) {
