@@ -108,7 +108,7 @@ void gp_region_project_from(gp_region *region, const double *safe_kw, const doub
                             gp_box box, double *cell_kw)
 {
     gp_region_keep_inside(region, safe_kw);
-    for (int pass = 0, move_cuts = 0; pass < MOST_PASSES; pass++) {
+    for (int pass = 0; pass < MOST_PASSES; pass++) {
         project_on_rows(region, wanted_kw, box, cell_kw);
         const bool solved = gp_region_solve(region, cell_kw);
         if (solved && gp_region_holds_now(region) &&
@@ -117,8 +117,9 @@ void gp_region_project_from(gp_region *region, const double *safe_kw, const doub
             return;
         if (!solved && !back_off(region, safe_kw, cell_kw))
             break;
-        move_cuts += solved && gp_region_holds_now(region) && is_settled(region);
-        if (region->is_coarse && (pass + 1 >= MOST_COARSE_PASSES || move_cuts > 1)) {
+        const bool fails_by_move = solved && gp_region_holds_now(region) && is_settled(region);
+        if (region->is_coarse &&
+            (pass + 1 >= MOST_COARSE_PASSES || (fails_by_move && region->has_move_cut))) {
             retreat_quickly(region, safe_kw, cell_kw);
             return;
         }

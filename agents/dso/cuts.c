@@ -13,6 +13,7 @@
 enum { LEAST_NEW_ROWS = 8, MOST_REFRESHED_ROWS = 24, MOVE_HALVINGS = 7, COARSE_MOVE_HALVINGS = 4 };
 /* A cut for the taps stays this share short of where they were seen to hold. */
 static const double MOVE_MARGIN = 0.005;
+static const double NO_BOUND = 1e12;
 
 /* Two voltages fall together if this share of the cells' effect on one arises on their common way.
  */
@@ -39,6 +40,16 @@ void gp_region_keep_inside(gp_region *region, const double *safe_kw)
     find_products(region, safe_kw);
     for (size_t r = 0; r < region->rows->count; r++)
         region->bounds[r] = gp_max(region->bounds[r], region->products[r]);
+}
+
+void gp_region_lift_move_cuts(gp_region *region)
+{
+    for (size_t r = 0; r < region->rows->count; r++) {
+        if (region->rows->limit[r] == GP_NO_LIMIT) {
+            region->bounds[r] = NO_BOUND;
+            region->multipliers[r] = 0;
+        }
+    }
 }
 
 static void make_room_for_row(gp_region *region)
@@ -229,6 +240,7 @@ static void cut_off_move(gp_region *region, size_t broken, const double *at_kw,
     const size_t row = region->rows->count;
     make_room_for_row(region);
     gp_rows_add_fixed(region->rows, weights);
+    region->has_move_cut = true;
     region->bounds[row] =
         (gp_dot(weights, safe_kw, n) + (1 - MOVE_MARGIN) * holds * gp_dot(weights, way_kw, n)) /
         region->rows->length[row];
@@ -270,7 +282,7 @@ void gp_region_cut(gp_region *region, const double *at_kw, const double *safe_kw
                                                                                   : 1) -
                 gp_limit_margin(&region->model->limits[limit]) * GP_COARSE_MARGINS;
         region->bounds[r] =
-            region->products[r] + gp_min(spare / (rows->length[r] * gain_of(region, r)), 1e12);
+            region->products[r] + gp_min(spare / (rows->length[r] * gain_of(region, r)), NO_BOUND);
     }
 
     const size_t broken = holds_now ? gp_region_broken_by_move(region) : GP_NO_LIMIT;

@@ -215,6 +215,7 @@ void gp_region_mend(gp_region *region, const double *standing_kw, gp_box box, do
     if (predicts_taps && least_miss > 1 && standing_kw) {
         const double miss_with_move = least_miss;
         region->predicts_taps = false;
+        gp_region_lift_move_cuts(region);
         try_nearest(region, standing_kw, box, safe_kw, &least_miss);
         region->predicts_taps = least_miss == miss_with_move;
     }

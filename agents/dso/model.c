@@ -20,6 +20,8 @@ enum { MOST_CORRECTIONS = 4 };
 enum { MOST_NODES_FOR_GRADIENTS = 500 };
 static const double COARSE_TOLERANCE_PU = 1e-7, ROUGH_TOLERANCE_PU = 1e-5,
                     COARSE_USAGE_TOLERANCE = 3e-3;
+/* Enough to tell whether a tap moves: a twentieth of its usual step. */
+static const double SETTLING_TOLERANCE_PU = 3e-4;
 
 bool gp_model_is_coarse(const gp_model *model)
 {
@@ -334,7 +336,7 @@ gp_flow *gp_model_trial(gp_model *model, const double *load_scale, double factor
     gp_flow_set_loads(model->trial_flow, load_scale);
     gp_flow_set_taps(model->trial_flow, gp_flow_taps(model->flow));
     if (gp_model_is_coarse(model)) {
-        gp_flow_set_tolerance(model->trial_flow, ROUGH_TOLERANCE_PU);
+        gp_flow_set_tolerance(model->trial_flow, SETTLING_TOLERANCE_PU);
         gp_flow_start_from(model->trial_flow, model->flow);
     }
     return gp_flow_solve(model->trial_flow, model->trial_kw, model->trial_kvar, &error)
@@ -346,4 +348,17 @@ bool gp_model_settle_trial(gp_model *model)
 {
     gp_error error;
     return gp_flow_regulate(model->trial_flow, model->trial_kw, model->trial_kvar, &error);
+}
+
+void gp_model_find_trial_room(gp_model *model, double *room)
+{
+    gp_flow *flow = model->trial_flow;
+    gp_error error;
+
+    if (gp_model_is_coarse(model)) {
+        gp_flow_set_tolerance(flow, ROUGH_TOLERANCE_PU);
+        flow = gp_flow_solve(flow, model->trial_kw, model->trial_kvar, &error) ? flow : model->flow;
+        gp_flow_set_tolerance(model->trial_flow, SETTLING_TOLERANCE_PU);
+    }
+    gp_model_find_room(model, flow, room);
 }

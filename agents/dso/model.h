@@ -74,6 +74,8 @@ void gp_model_find_room(const gp_model *model, gp_flow *flow, double *room);
 gp_flow *gp_model_trial(gp_model *model, const double *load_scale, double factor);
 /* Lets that flow's taps move. */
 bool gp_model_settle_trial(gp_model *model);
+/* Fills `room` from that flow, which must be solved. */
+void gp_model_find_trial_room(gp_model *model, double *room);
 
 /* Whether the feeder is large and nearly radial, but has phases or transformers. Exact gradients
  * then cost too much, and schemes take their constraints from the radial model. */

@@ -68,6 +68,7 @@ bool gp_region_solve(gp_region *region, const double *cell_kw)
     const bool generates = region->rows->generates;
 
     gp_model_keep_alive(region->model);
+    region->knows_move = false;
     memcpy(region->point_kw, generates ? cells->generated_kw : cells->fixed_kw,
            region->model->brief->n_points * sizeof(double));
     for (size_t cell = 0; cell_kw && cell < cells->count; cell++)
@@ -117,10 +118,13 @@ static bool let_taps_move(gp_region *region, gp_flow *flow)
     gp_model *model = region->model;
     const size_t tap_bytes = gp_flow_tap_count(model->flow) * sizeof(int32_t);
 
-    gp_model_find_room(model, flow ? flow : model->flow, region->unmoved_room);
+    if (flow)
+        gp_model_find_trial_room(model, region->unmoved_room);
+    else
+        gp_model_find_room(model, model->flow, region->unmoved_room);
     if (flow && gp_model_settle_trial(model) &&
         memcmp(gp_flow_taps(flow), gp_flow_taps(model->flow), tap_bytes) != 0) {
-        gp_model_find_room(model, flow, region->moved_room);
+        gp_model_find_trial_room(model, region->moved_room);
         return true;
     }
     memcpy(region->moved_room, region->unmoved_room, model->limit_count * sizeof(double));
@@ -132,11 +136,11 @@ bool gp_region_try_move(gp_region *region)
     return region->predicts_taps && let_taps_move(region, try_next_step(region));
 }
 
-size_t gp_region_broken_by_move(gp_region *region)
+static size_t find_broken_by_move(gp_region *region)
 {
     size_t worst = GP_NO_LIMIT;
     double worst_pu = 0;
-    gp_flow *flow = region->predicts_taps ? try_next_step(region) : NULL;
+    gp_flow *flow = try_next_step(region);
 
     if (!flow || !gp_flow_is_unsettled(flow) || !let_taps_move(region, flow))
         return GP_NO_LIMIT;
@@ -154,6 +158,16 @@ size_t gp_region_broken_by_move(gp_region *region)
         }
     }
     return worst;
+}
+
+size_t gp_region_broken_by_move(gp_region *region)
+{
+    if (!region->predicts_taps)
+        return GP_NO_LIMIT;
+    if (!region->knows_move)
+        region->broken_by_move = find_broken_by_move(region);
+    region->knows_move = true;
+    return region->broken_by_move;
 }
 
 bool gp_region_holds(gp_region *region, const double *cell_kw)

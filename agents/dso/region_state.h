@@ -17,7 +17,7 @@ struct gp_region {
     gp_model *model;
     gp_cells cells;
     gp_arena memory;
-    bool predicts_taps, uses_allowance;
+    bool predicts_taps, uses_allowance, has_move_cut;
     /* The rows are so inexact that the result may stay some margins further inside the limits. */
     bool is_coarse;
 
@@ -31,6 +31,8 @@ struct gp_region {
     gp_breach *breaches;
     /* After gp_region_try_move: the rooms before and after the taps' move. */
     double *unmoved_room, *moved_room;
+    size_t broken_by_move;
+    bool knows_move; /* that is up to date with the last solve */
 
     gp_rows *rows;
     double *bounds, *multipliers, *products; /* per row */
@@ -72,6 +74,8 @@ void gp_breaches_sort(gp_breach *breaches, size_t count);
 void gp_region_cut(gp_region *region, const double *at_kw, const double *safe_kw);
 /* Loosens any row that cuts off `safe_kw`. */
 void gp_region_keep_inside(gp_region *region, const double *safe_kw);
+/* Has the rows that cap the load for the taps' sake bind no more. */
+void gp_region_lift_move_cuts(gp_region *region);
 /* Leaves each row's slack at this point in `products`. */
 void gp_region_find_slack(gp_region *region, const double *cell_kw);
 

@@ -75,8 +75,8 @@ static bool solve_without_charging(gp_region *region, const double *generated_kw
     memcpy(room, model->room, model->limit_count * sizeof(double));
 
     gp_flow *flow = region->predicts_taps ? gp_model_trial(model, model->load_scale, 1) : NULL;
-    if (flow && gp_model_settle_trial(model))
-        gp_model_find_room(model, flow, room);
+    if (flow && gp_flow_is_unsettled(flow) && gp_model_settle_trial(model))
+        gp_model_find_trial_room(model, room);
     return true;
 }
 

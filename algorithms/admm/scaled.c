@@ -23,6 +23,9 @@ static const double PROBING_RHO = 1, LEAST_RHO = 1e-4, MOST_RHO = 1e4, ALPHA = 1
 static const double CLOSE_ENOUGH_KW = 0.01, CLOSE_ENOUGH_SHARE = 0.005;
 /* After the negotiated tier, room that is left is handed out at every so many tiers. */
 enum { TIER_STRIDE = 4, COARSE_TIER_STRIDE = 7 };
+/* On a large feeder each costs many power flows, so after one that gets only this share of what it
+ * asks, the rest go as one. */
+static const double NEARLY_FULL_SHARE = 0.3;
 
 void gp_scaled_answer(const Gp__Offer *offer, double weight, double *curtail_kw)
 {
@@ -205,15 +208,23 @@ static gp_round_result update(gp_negotiation *n)
     return GP_GOING_ON;
 }
 
+static bool is_handed_out(const gp_negotiation *n, size_t tier, bool is_nearly_full)
+{
+    if (!gp_model_is_coarse(n->model))
+        return tier >= GP_CRITICAL_TIER - 1 || (tier - n->tier) % TIER_STRIDE == 0;
+    if (tier == GP_LAST_TIER || is_nearly_full)
+        return tier == GP_LAST_TIER;
+    return tier == GP_CRITICAL_TIER || (tier - n->tier) % COARSE_TIER_STRIDE == 0;
+}
+
 /* Cells that weigh on no binding limit need not stop at the negotiated tier. */
 static void hand_out_later_tiers(gp_negotiation *n)
 {
     double *floor_kw = GP_NEW(double, 2 * n->count), *tier_kw = floor_kw + n->count;
+    bool is_nearly_full = false;
 
     for (size_t tier = n->tier + 1; tier <= GP_LAST_TIER; tier++) {
-        if (gp_model_is_coarse(n->model)
-                ? tier < GP_CRITICAL_TIER && (tier - n->tier) % COARSE_TIER_STRIDE != 0
-                : tier < GP_CRITICAL_TIER - 1 && (tier - n->tier) % TIER_STRIDE != 0)
+        if (!is_handed_out(n, tier, is_nearly_full))
             continue;
         gp_tier_kw(n, tier, tier_kw);
         for (size_t cell = 0; cell < n->count; cell++) {
@@ -222,6 +233,9 @@ static void hand_out_later_tiers(gp_negotiation *n)
         }
         gp_region_project(n->region, tier_kw, (gp_box){ n->count, floor_kw, tier_kw },
                           n->granted_kw);
+        const double floor_sum_kw = gp_sum(floor_kw, n->count);
+        is_nearly_full = gp_sum(n->granted_kw, n->count) - floor_sum_kw <
+                         NEARLY_FULL_SHARE * (gp_sum(tier_kw, n->count) - floor_sum_kw);
     }
     free(floor_kw);
 }

@@ -122,6 +122,7 @@ void gp_demand_wire(gp_flow *flow, Gp__Point *const *points)
     for (size_t i = 0; i < circuit->n_loads; i++)
         most += circuit->loads[i]->n_legs / 2;
     flow->legs = GP_ARENA_NEW(arena, gp_leg, most);
+    flow->drawing = GP_ARENA_NEW(arena, int, most);
     flow->laws = GP_ARENA_NEW(arena, const Gp__Feeder__LoadLaw *, most);
     flow->bands = GP_ARENA_NEW(arena, gp_steady_band, most);
     flow->base_kva = GP_ARENA_NEW(arena, gp_phasor, most);
@@ -223,6 +224,18 @@ static inline gp_phasor tabled_admittance(const gp_steady_band *band, gp_phasor 
            band->pu_per_kv_squared;
 }
 
+/* Most points are idle most of the time. */
+static void list_drawing_legs(gp_flow *flow)
+{
+    int count = 0;
+
+    for (int leg = 0; leg < flow->leg_count; leg++) {
+        flow->drawing[count] = leg;
+        count += gp_norm(flow->legs[leg].kva) != 0;
+    }
+    flow->drawing_count = count;
+}
+
 bool gp_demand_inject(gp_flow *flow, int pass)
 {
     bool may_end = true;
@@ -230,7 +243,10 @@ bool gp_demand_inject(gp_flow *flow, int pass)
     gp_phasor *restrict given = flow->state.given;
 
     flow->solve_count += pass == 0;
-    for (int i = 0; i < flow->leg_count; i++) {
+    if (pass == 0)
+        list_drawing_legs(flow);
+    for (int n = 0; n < flow->drawing_count; n++) {
+        const int i = flow->drawing[n];
         const gp_leg *leg = &flow->legs[i];
         const gp_phasor kv = gp_leg_across(leg, found);
         const double kv_squared = gp_norm(kv);

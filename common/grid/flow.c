@@ -7,7 +7,6 @@
 /* On a smaller feeder, mixing costs about what it saves. */
 enum { LEAST_STATES_TO_MIX = 1000 };
 
-/* With such a load there may be two solutions, and the path of the iteration chooses one. */
 static bool has_jumps(const gp_flow *flow)
 {
     for (int leg = flow->constant_count; leg < flow->leg_count; leg++)
@@ -40,7 +39,8 @@ gp_flow *gp_flow_new(const gp_feeder *feeder, Gp__Point *const *points, size_t p
     }
     gp_demand_wire(flow, points);
     flow->tolerance_pu = GP_FLOW_TOLERANCE_PU;
-    if (network->state_count >= LEAST_STATES_TO_MIX && !has_jumps(flow))
+    flow->has_jumps = has_jumps(flow);
+    if (network->state_count >= LEAST_STATES_TO_MIX)
         flow->mixing = gp_mixing_new(network, arena);
     return flow;
 }

@@ -10,6 +10,7 @@
 #include <string.h>
 
 enum { MOST_ITERATIONS = 2000, PATIENCE = 25 };
+static const double ROUGH_TOLERANCE_PU = 1e-6;
 
 bool gp_convergence_has_stalled(gp_convergence *progress, double change)
 {
@@ -53,8 +54,11 @@ bool gp_flow_iterate(gp_flow *flow)
         give_only_source(flow, emf_kv);
         gp_network_solve(flow->network, false, &flow->state);
     }
-    if (flow->mixing)
-        gp_mixing_begin(flow->mixing);
+    /* With a jump there may be two solutions, and the path of the iteration chooses one. They are
+     * too near each other for a rough solve to care. */
+    gp_mixing *mixing = flow->has_jumps && tolerance_pu < ROUGH_TOLERANCE_PU ? NULL : flow->mixing;
+    if (mixing)
+        gp_mixing_begin(mixing);
     for (;;) {
         give_only_source(flow, emf_kv);
         const bool may_end = gp_demand_inject(flow, progress.iterations);
@@ -62,7 +66,7 @@ bool gp_flow_iterate(gp_flow *flow)
         flow->is_warm = may_end && change <= tolerance_pu * tolerance_pu;
         if (flow->is_warm || gp_convergence_has_stalled(&progress, change))
             return flow->is_warm;
-        if (flow->mixing)
-            gp_mixing_improve(flow->mixing, flow->state.found, change);
+        if (mixing)
+            gp_mixing_improve(mixing, flow->state.found, change);
     }
 }

@@ -60,7 +60,8 @@ struct gp_flow {
     bool is_warm; /* `state` holds a solution */
     uint64_t solve_count;
     double tolerance_pu;
-    gp_mixing *mixing; /* NULL if the iteration must go its own way */
+    gp_mixing *mixing; /* NULL on a small feeder */
+    bool has_jumps;    /* some load's law has one */
     double source_pu;
     double emf_scale[GP_MOST_ROWS]; /* per row of the source */
     gp_injection *injections;
@@ -72,6 +73,7 @@ struct gp_flow {
      * that follow a law. */
     gp_leg *legs;
     int constant_count, leg_count;
+    int *drawing, drawing_count;      /* the legs whose power is not 0 */
     const Gp__Feeder__LoadLaw **laws; /* per leg */
     gp_steady_band *bands;            /* per leg with a law */
     gp_power_table *power_tables[GP_MOST_POWER_TABLES];

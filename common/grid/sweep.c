@@ -70,14 +70,17 @@ static inline double sweep_transposed(const gp_linear_network *network, const gp
     return gp_max(gp_max(a, b), c);
 }
 
-static inline double sweep_matrix(const gp_linear_network *network, const gp_state *state,
-                                  int first, int width, const gp_phasor *kohm)
+__attribute__((always_inline)) static inline double sweep_matrix(const gp_linear_network *network,
+                                                                 const gp_state *state, int first,
+                                                                 int width, const gp_phasor *kohm)
 {
     const gp_phasor *given = state->given + first;
     double change = 0;
 
+#pragma GCC unroll 3
     for (int row = 0; row < width; row++) {
         gp_phasor rise = 0;
+#pragma GCC unroll 3
         for (int column = 0; column < width; column++)
             rise += gp_times(*kohm++, given[column]);
         change = gp_max(step_down(network, state, first + row, rise), change);
@@ -85,8 +88,9 @@ static inline double sweep_matrix(const gp_linear_network *network, const gp_sta
     return change;
 }
 
-static double sweep_transformer(const gp_linear_network *network, const gp_state *state, int width,
-                                const gp_phasor *kohm, const gp_winding *windings)
+__attribute__((always_inline)) static inline double
+sweep_transformer(const gp_linear_network *network, const gp_state *state, int width,
+                  const gp_phasor *kohm, const gp_winding *windings)
 {
     const gp_phasor *given = state->given + windings->state_index;
     double change = 0;
@@ -113,12 +117,18 @@ static double sweep_down(const gp_linear_network *network, gp_state state, doubl
     for (size_t i = 0; i < network->tail_count; i++) {
         const gp_tail tail = network->tails[i];
         double moved;
-        if (tail.is_transformer)
+        if (tail.is_transformer && tail.width == 2)
+            moved = sweep_transformer(network, &state, 2, kohm, windings);
+        else if (tail.is_transformer)
             moved = sweep_transformer(network, &state, tail.width, kohm, windings);
         else if (tail.width == 1)
             moved = step_down(network, &state, first, gp_times(*kohm, state.given[first]));
         else if (tail.is_transposed)
             moved = sweep_transposed(network, &state, first, kohm);
+        else if (tail.width == 2) /* a constant width lets the loops unroll */
+            moved = sweep_matrix(network, &state, first, 2, kohm);
+        else if (tail.width == 3)
+            moved = sweep_matrix(network, &state, first, 3, kohm);
         else
             moved = sweep_matrix(network, &state, first, tail.width, kohm);
         change = gp_max(moved * network->weight[first], change);

@@ -222,19 +222,63 @@ static gp_phasor *place_tail(gp_linear_network *network, int index, int bus, gp_
     return kohm + 2;
 }
 
+/* Lines of one width, or transformers of one width, are of one kind. */
+enum { KINDS = 2 * GP_PHASES };
+
+static int kind_of(const gp_feeder *feeder, int bus)
+{
+    const gp_element *element =
+        feeder->circuit->elements[feeder->members[first_member(feeder, bus)].element];
+
+    return (gp_element_is_line(element) ? 0 : GP_PHASES) +
+           (element->row_count < GP_PHASES ? GP_PHASES - (int)element->row_count : 0);
+}
+
+static int compare_runs(const void *a, const void *b, void *runs)
+{
+    const int first = *(const int *)a, second = *(const int *)b, *run = runs;
+    return run[first] != run[second] ? run[first] - run[second] : first - second;
+}
+
+/* The sweeps are faster over long runs of one kind, whose branches the processor predicts.
+ * So each bus joins the first run of its kind that is not before its parent's. Returns the
+ * positions in bus_order, run by run; the caller frees. */
+static int *order_tails(const gp_feeder *feeder, const bool *is_tail, size_t *count)
+{
+    const size_t bus_count = feeder->circuit->n_buses;
+    int *order = GP_NEW(int, bus_count), *run_of_bus = GP_NEW(int, 2 * bus_count);
+    int *run_at = run_of_bus + bus_count;
+
+    *count = 0;
+    for (int at = 0; at < (int)bus_count; at++) {
+        const int bus = feeder->bus_order[at];
+        if (!is_tail[bus])
+            continue;
+        const int earliest = run_of_bus[feeder->uplinks[bus].parent_bus];
+        run_of_bus[bus] = run_at[at] =
+            earliest + (kind_of(feeder, bus) - earliest % KINDS + KINDS) % KINDS;
+        order[(*count)++] = at;
+    }
+    qsort_r(order, *count, sizeof *order, compare_runs, run_at);
+    free(run_of_bus);
+    return order;
+}
+
 void gp_network_lay_out(gp_linear_network *network, bool takes_shunts)
 {
     const gp_feeder *feeder = network->feeder;
     bool *is_tail = find_tails(feeder, takes_shunts);
     gp_phasor *kohm = network->tail_kohm;
+    size_t count;
+    int *order = order_tails(feeder, is_tail, &count);
 
     place_core(network, is_tail);
-    for (size_t i = 0; i < feeder->circuit->n_buses; i++) {
-        const int bus = feeder->bus_order[i];
-        for (int at = is_tail[bus] ? first_member(feeder, bus) : -1; at >= 0;
-             at = feeder->members[at].next)
+    for (size_t i = 0; i < count; i++) {
+        const int bus = feeder->bus_order[order[i]];
+        for (int at = first_member(feeder, bus); at >= 0; at = feeder->members[at].next)
             kohm = place_tail(network, feeder->members[at].element, bus, kohm);
     }
+    free(order);
     free(is_tail);
 }
 
