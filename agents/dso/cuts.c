@@ -18,8 +18,8 @@ static const double NO_BOUND = 1e12;
 /* Two voltages fall together if this share of the cells' effect on one arises on their common way.
  */
 static const double COMMON_SHARE = 0.7;
-/* The true effect of the cells on a limit is taken to be within these multiples of its row's. */
-static const double LEAST_GAIN = 0.7, MOST_GAIN = 3;
+/* For a coarse row that has missed: how much more to correct, and the margins that make it exact.
+ */
 static const double OVERCORRECTION = 1.5, LEAST_MISS_FOR_EXACT_ROW = 2;
 
 static void find_products(gp_region *region, const double *cell_kw)
@@ -247,16 +247,15 @@ static void cut_off_move(gp_region *region, size_t broken, const double *at_kw,
     free(weights);
 }
 
-/* The radial model has no losses, and a heavy base load can double a kW's true effect. */
 static double gain_of(const gp_region *region, size_t row)
 {
     const size_t limit = region->rows->limit[row];
-    const double by_row = region->products[row] * region->rows->length[row];
 
-    if (!region->zero_room || !gp_rows_is_radial(region->rows, row) ||
-        by_row < gp_limit_margin(&region->model->limits[limit]))
+    if (!region->zero_room || !gp_rows_is_radial(region->rows, row))
         return 1;
-    return gp_clip(gp_region_used_room(region, limit) / by_row, LEAST_GAIN, MOST_GAIN);
+    return gp_radial_gain(&region->model->limits[limit],
+                          region->products[row] * region->rows->length[row],
+                          gp_region_used_room(region, limit));
 }
 
 void gp_region_cut(gp_region *region, const double *at_kw, const double *safe_kw)

@@ -17,7 +17,7 @@ static const double PROBE_FACTOR = 0.99, LARGEST_LINE_FACTOR = 1000;
 enum { MOST_CORRECTIONS = 4 };
 
 /* With phases and transformers the radial model is inexact, so it waits for a large feeder. */
-enum { MOST_NODES_FOR_GRADIENTS = 500 };
+enum { MANY_NODES = 500, MANY_POINTS = 200, VERY_MANY_NODES = 4000 };
 static const double COARSE_TOLERANCE_PU = 1e-7, ROUGH_TOLERANCE_PU = 1e-5,
                     COARSE_USAGE_TOLERANCE = 3e-3;
 /* Enough to tell whether a tap moves: a twentieth of its usual step. */
@@ -26,7 +26,8 @@ static const double SETTLING_TOLERANCE_PU = 3e-4;
 bool gp_model_is_coarse(const gp_model *model)
 {
     return !gp_feeder_is_plain_tree(model->feeder) && gp_radial_applies(model->feeder) &&
-           gp_feeder_node_count(model->feeder) > MOST_NODES_FOR_GRADIENTS;
+           gp_feeder_node_count(model->feeder) >
+               (model->brief->n_points > MANY_POINTS ? MANY_NODES : VERY_MANY_NODES);
 }
 
 const gp_radial *gp_model_radial(gp_model *model)

@@ -9,6 +9,7 @@
 enum { PHASES = 3, BUSES_PER_LOOP = 100 };
 /* Spread over all points of a phase: far above the flow's tolerance, and well within its range. */
 static const double PROBE_KW = 3;
+static const double LEAST_GAIN = 0.7, MOST_GAIN = 3;
 
 bool gp_radial_applies(const gp_feeder *feeder)
 {
@@ -275,9 +276,14 @@ void gp_radial_add_weights(const gp_radial *radial, size_t position, const doubl
     for (size_t q = 0; q < k; q++) {
         const int node = radial->node_at[position * k + q];
         /* Twice by the voltage: for the current that a kW takes, and for the losses it adds. */
-        const double scale = node < 0 ? 0 : 1 / (vm_pu[node] * vm_pu[node]);
+        const double scale = node < 0 ? 0 : vm_pu ? 1 / (vm_pu[node] * vm_pu[node]) : 1;
         for (size_t p = 0, i = (position * k + q) * k; p < k; p++, i++)
             weights[q * k + p] +=
                 (radial->pu_per_kw[i] + radial->pu_per_kvar[i] * kvar_per_kw) * scale;
     }
+}
+
+double gp_radial_gain(const gp_limit *limit, double by_row, double under_ac)
+{
+    return by_row < gp_limit_margin(limit) ? 1 : gp_clip(under_ac / by_row, LEAST_GAIN, MOST_GAIN);
 }

@@ -40,8 +40,12 @@ typedef struct {
 /* At the flow's present solution, for powers that bring `kvar_per_kw` with them. */
 gp_anchor gp_radial_anchor(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
                            double kvar_per_kw);
-/* Adds the weights of the branch into a bus, by q and then p, at these voltages of the nodes. */
+/* Adds the weights of the branch into a bus, by q and then p, at these voltages of the nodes; NULL
+ * stands for 1 pu. */
 void gp_radial_add_weights(const gp_radial *radial, size_t position, const double *vm_pu,
                            double kvar_per_kw, double *weights);
+/* The model has no losses, and a heavy base load can double a kW's true effect. This is the factor
+ * that corrects a limit's row, given the room that some powers take by that row, and under AC. */
+double gp_radial_gain(const gp_limit *limit, double by_row, double under_ac);
 
 #endif

@@ -19,7 +19,7 @@ gp_region *gp_region_new_of(gp_model *model, gp_cells cells, bool generates)
     region->uses_allowance = true;
     region->predicts_taps = !generates && model->knows_loads && gp_flow_tap_count(model->flow) > 0;
     region->rows = gp_rows_new(model, cells.point, cells.count, generates);
-    region->is_coarse = region->rows->tree && gp_model_is_coarse(model);
+    region->is_coarse = gp_model_is_coarse(model);
     region->aim = GP_ARENA_NEW(memory, double, model->limit_count);
     region->point_kw = GP_ARENA_NEW(memory, double, model->brief->n_points);
     for (size_t i = 0; i < model->limit_count; i++)

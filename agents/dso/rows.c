@@ -31,9 +31,8 @@ gp_rows *gp_rows_new(gp_model *model, const uint32_t *point, size_t cell_count, 
     *rows = (gp_rows){
         .model = model, .cell_count = cell_count, .point = point, .generates = generates
     };
-    if (gp_model_is_coarse(model)
-            ? model->brief->n_points > MOST_CELLS_FOR_EXACT_ROWS
-            : cell_count > MOST_CELLS_FOR_EXACT_ROWS && gp_feeder_is_plain_tree(model->feeder))
+    if (gp_model_is_coarse(model) ||
+        (cell_count > MOST_CELLS_FOR_EXACT_ROWS && gp_feeder_is_plain_tree(model->feeder)))
         rows->tree = gp_tree_new(rows);
     return rows;
 }

@@ -1,6 +1,6 @@
 #include "agents/dso/tree.h"
 
-#include "agents/dso/radial.h"
+#include "agents/dso/radial_sweep.h"
 #include "common/base/numbers.h"
 
 #include <math.h>
@@ -15,15 +15,13 @@ enum { MOST_PHASES = 3, LOWER = 0, UPPER = 1 };
 struct gp_tree {
     const gp_rows *rows;
     const gp_radial *radial;
-    size_t n, k; /* buses, and supply phases */
+    gp_radial_sweep sweep;
     gp_arena memory;
     int *kept_as;          /* by the radial model's position */
     bool *has_voltage_row; /* likewise: there or beyond */
     int *ways; /* likewise: its children that lead to a cell or a row; 2 more for each own */
-    int *parent, *cell_position, *cell_bus, *cell_phase;
-    double *weight, *path_weight; /* as in gp_radial: of the bus's branch, and of its path */
-    double *flow, *drop;          /* scratch, by bus and phase */
-    gp_anchor *anchors;           /* per row */
+    int *cell_position;
+    gp_anchor *anchors; /* per row */
 
     /* While filling, by bus and phase: how much more may flow into the bus; how far its voltage may
      * fall, and rise, before a bus at or beyond it runs out of room; and what has been added. */
@@ -44,21 +42,21 @@ void gp_tree_free(gp_tree **tree)
         return;
     gp_arena_free(&(*tree)->memory);
     free((*tree)->anchors);
-    free((*tree)->weight);
+    free((*tree)->sweep.weight);
     free(*tree);
     *tree = NULL;
 }
 
 static void resize_for_buses(gp_tree *tree)
 {
-    const size_t size = tree->n * tree->k;
+    const size_t size = tree->sweep.bus_count * tree->sweep.phase_count;
 
-    free(tree->weight);
-    tree->weight = GP_NEW(double, (2 * tree->k + 7) * size);
-    tree->path_weight = tree->weight + tree->k * size;
-    tree->flow = tree->path_weight + tree->k * size;
-    tree->drop = tree->flow + size;
-    tree->room_kw = tree->drop + size;
+    free(tree->sweep.weight);
+    tree->sweep.weight = GP_NEW(double, (2 * tree->sweep.phase_count + 7) * size);
+    tree->sweep.path_weight = tree->sweep.weight + tree->sweep.phase_count * size;
+    tree->sweep.flow = tree->sweep.path_weight + tree->sweep.phase_count * size;
+    tree->sweep.drop = tree->sweep.flow + size;
+    tree->room_kw = tree->sweep.drop + size;
     tree->total_room_kw = tree->room_kw + size;
     tree->room_pu[LOWER] = tree->room_kw + 2 * size;
     tree->room_pu[UPPER] = tree->room_kw + 3 * size;
@@ -74,19 +72,20 @@ static void lay_out(gp_tree *tree)
     tree->radial = gp_model_radial(model);
 
     const size_t n = tree->radial->bus_count;
-    tree->k = tree->radial->phase_count;
-    tree->n = 1;
+    tree->sweep.phase_count = tree->radial->phase_count;
+    tree->sweep.bus_count = 1;
+    tree->sweep.cell_count = rows->cell_count;
     tree->kept_as = GP_ARENA_NEW(&tree->memory, int, n);
     tree->has_voltage_row = GP_ARENA_NEW(&tree->memory, bool, n);
-    tree->parent = GP_ARENA_NEW(&tree->memory, int, n + 1);
+    tree->sweep.parent = GP_ARENA_NEW(&tree->memory, int, n + 1);
     tree->cell_position = GP_ARENA_NEW(&tree->memory, int, rows->cell_count);
-    tree->cell_bus = GP_ARENA_NEW(&tree->memory, int, rows->cell_count);
-    tree->cell_phase = GP_ARENA_NEW(&tree->memory, int, rows->cell_count);
+    tree->sweep.cell_bus = GP_ARENA_NEW(&tree->memory, int, rows->cell_count);
+    tree->sweep.cell_phase = GP_ARENA_NEW(&tree->memory, int, rows->cell_count);
     resize_for_buses(tree);
     for (size_t cell = 0; cell < rows->cell_count; cell++) {
         tree->cell_position[cell] =
             tree->radial->position[model->brief->points[rows->point[cell]]->bus];
-        tree->cell_phase[cell] = tree->radial->point_phase[rows->point[cell]];
+        tree->sweep.cell_phase[cell] = tree->radial->point_phase[rows->point[cell]];
     }
     tree->ways = GP_ARENA_NEW(&tree->memory, int, n);
 }
@@ -105,10 +104,10 @@ static void keep_buses(gp_tree *tree)
     memset(tree->ways, 0, radial->bus_count * sizeof *tree->ways);
     memset(tree->has_voltage_row, 0, radial->bus_count * sizeof(bool));
     for (const gp_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++) {
-        kept_as[a->at / tree->k] = true;
-        tree->ways[a->at / tree->k] += 2;
-        for (int at = (int)(a->at / tree->k); a->is_voltage && !tree->has_voltage_row[at];
-             at = radial->parent[at])
+        kept_as[a->at / tree->sweep.phase_count] = true;
+        tree->ways[a->at / tree->sweep.phase_count] += 2;
+        for (int at = (int)(a->at / tree->sweep.phase_count);
+             a->is_voltage && !tree->has_voltage_row[at]; at = radial->parent[at])
             tree->has_voltage_row[at] = true;
     }
     for (size_t cell = 0; cell < tree->rows->cell_count; cell++)
@@ -118,17 +117,18 @@ static void keep_buses(gp_tree *tree)
         kept_as[at] |= tree->has_voltage_row[at] && tree->ways[at] > 1;
     }
     tree->has_voltage_rows = tree->has_voltage_row[0];
-    tree->n = 1;
+    tree->sweep.bus_count = 1;
     kept_as[0] = 0;
     for (size_t at = 1; at < radial->bus_count; at++) {
-        tree->parent[tree->n] = kept_as[radial->parent[at]];
-        kept_as[at] = kept_as[at] ? (int)tree->n++ : kept_as[radial->parent[at]];
+        tree->sweep.parent[tree->sweep.bus_count] = kept_as[radial->parent[at]];
+        kept_as[at] = kept_as[at] ? (int)tree->sweep.bus_count++ : kept_as[radial->parent[at]];
     }
     resize_for_buses(tree);
     for (size_t cell = 0; cell < tree->rows->cell_count; cell++)
-        tree->cell_bus[cell] = kept_as[tree->cell_position[cell]];
+        tree->sweep.cell_bus[cell] = kept_as[tree->cell_position[cell]];
     for (gp_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++)
-        a->at = (size_t)kept_as[a->at / tree->k] * tree->k + a->at % tree->k;
+        a->at = (size_t)kept_as[a->at / tree->sweep.phase_count] * tree->sweep.phase_count +
+                a->at % tree->sweep.phase_count;
 }
 
 static bool is_kept(const gp_tree *tree, int position)
@@ -154,7 +154,7 @@ void gp_tree_update(gp_tree *tree)
     }
     keep_buses(tree);
 
-    const size_t size = tree->k * tree->k;
+    const size_t size = tree->sweep.phase_count * tree->sweep.phase_count;
     const double *vm_pu = gp_flow_vm_pu(rows->model->flow);
     const int *above = tree->radial->parent;
     for (int at = 0; tree->has_voltage_rows && at < (int)tree->radial->bus_count; at++) {
@@ -163,15 +163,12 @@ void gp_tree_update(gp_tree *tree)
         int on_way = at;
         do {
             gp_radial_add_weights(tree->radial, (size_t)on_way, vm_pu, kvar_per_kw(tree),
-                                  tree->weight + (size_t)tree->kept_as[at] * size);
+                                  tree->sweep.weight + (size_t)tree->kept_as[at] * size);
             on_way = above[on_way];
         } while (!is_kept(tree, on_way));
     }
-    for (size_t bus = 0; tree->has_voltage_rows && bus < tree->n; bus++)
-        for (size_t i = 0; i < size; i++)
-            tree->path_weight[bus * size + i] =
-                tree->weight[bus * size + i] +
-                (bus > 0 ? tree->path_weight[(size_t)tree->parent[bus] * size + i] : 0);
+    if (tree->has_voltage_rows)
+        gp_sweep_sum_paths(&tree->sweep);
 }
 
 void gp_tree_add_blank(gp_tree *tree)
@@ -180,130 +177,54 @@ void gp_tree_add_blank(gp_tree *tree)
     tree->anchors[tree->rows->count - 1] = (gp_anchor){ 0 };
 }
 
-/* The sweeps are inlined for one and for three phases, so that their inner loops unroll. */
-#define FOR_PHASE_COUNT(function, tree)                                                            \
-    ((tree)->k == 1 ? function(tree, 1) : function(tree, MOST_PHASES))
-
-static inline void add_up_flows(const gp_tree *tree, size_t k)
-{
-    for (size_t bus = tree->n; bus-- > 1;)
-        for (size_t p = 0; p < k; p++)
-            tree->flow[(size_t)tree->parent[bus] * k + p] += tree->flow[bus * k + p];
-}
-
-static inline void find_drops(const gp_tree *tree, size_t k)
-{
-    for (size_t bus = 0; bus < tree->n; bus++)
-        for (size_t q = 0; q < k; q++)
-            tree->drop[bus * k + q] =
-                (bus > 0 ? tree->drop[(size_t)tree->parent[bus] * k + q] : 0) +
-                gp_dot(tree->weight + (bus * k + q) * k, tree->flow + bus * k, k);
-}
-
-/* The same for the squares of the sensitivities. */
-static inline void find_squared_drops(const gp_tree *tree, size_t k)
-{
-    for (size_t bus = 0; bus < tree->n; bus++) {
-        for (size_t q = 0; q < k; q++) {
-            double sum = bus > 0 ? tree->drop[(size_t)tree->parent[bus] * k + q] : 0;
-            for (size_t p = 0, i = (bus * k + q) * k; p < k; p++, i++)
-                sum += tree->weight[i] * (2 * tree->path_weight[i] - tree->weight[i]) *
-                       tree->flow[bus * k + p];
-            tree->drop[bus * k + q] = sum;
-        }
-    }
-}
-
-/* Here `flow` holds the multipliers of the voltages at or beyond each bus, and `drop` the prices.
- */
-static inline void find_prices(const gp_tree *tree, size_t k)
-{
-    for (size_t bus = 0; bus < tree->n; bus++) {
-        for (size_t p = 0; p < k; p++) {
-            double price = bus > 0 ? tree->drop[(size_t)tree->parent[bus] * k + p] : 0;
-            for (size_t q = 0; tree->has_voltage_rows && q < k; q++)
-                price += tree->weight[(bus * k + q) * k + p] * tree->flow[bus * k + q];
-            tree->drop[bus * k + p] += price;
-        }
-    }
-}
-
-static void find_flows(gp_tree *tree, const double *per_cell)
-{
-    const size_t k = tree->k;
-
-    memset(tree->flow, 0, tree->n * k * sizeof(double));
-    for (size_t cell = 0; cell < tree->rows->cell_count; cell++) {
-        double *flow = tree->flow + (size_t)tree->cell_bus[cell] * k;
-        if (tree->cell_phase[cell] != GP_ALL_PHASES)
-            flow[tree->cell_phase[cell]] += per_cell[cell];
-        for (size_t p = 0; tree->cell_phase[cell] == GP_ALL_PHASES && p < k; p++)
-            flow[p] += per_cell[cell] / MOST_PHASES;
-    }
-    FOR_PHASE_COUNT(add_up_flows, tree);
-}
-
 static void read_rows(const gp_tree *tree, bool are_squares, double *per_row)
 {
     for (size_t r = 0; r < tree->rows->count; r++) {
-        const gp_anchor *a = &tree->anchors[r];
-        const double factor = a->sign / tree->rows->length[r];
-        const double value = a->is_voltage
-                                 ? tree->drop[a->at]
-                                 : gp_sum(tree->flow + a->at, a->is_of_all_phases ? tree->k : 1);
-        if (a->sign != 0)
-            per_row[r] = (are_squares ? factor * factor : factor) * value;
+        const gp_anchor a = tree->anchors[r];
+        const double length = tree->rows->length[r];
+        if (a.sign != 0)
+            per_row[r] =
+                gp_anchor_value(a, tree->sweep.phase_count, tree->sweep.flow, tree->sweep.drop) *
+                (are_squares ? a.sign / (length * length) : 1 / length);
     }
 }
 
 static void times(void *context, const double *x, double *per_row)
 {
-    gp_tree *tree = context;
+    const gp_tree *tree = context;
     if (!tree->anchors)
         return;
 
-    find_flows(tree, x);
+    gp_sweep_find_flows(&tree->sweep, x);
     if (tree->has_voltage_rows)
-        FOR_PHASE_COUNT(find_drops, tree);
+        gp_sweep_find_drops(&tree->sweep);
     read_rows(tree, false, per_row);
 }
 
 static void squares_times(void *context, const double *x, double *per_row)
 {
-    gp_tree *tree = context;
+    const gp_tree *tree = context;
     if (!tree->anchors)
         return;
 
-    find_flows(tree, x);
+    gp_sweep_find_flows(&tree->sweep, x);
     if (tree->has_voltage_rows)
-        FOR_PHASE_COUNT(find_squared_drops, tree);
+        gp_sweep_find_squared_drops(&tree->sweep);
     read_rows(tree, true, per_row);
 }
 
 static void transposed_times(void *context, const double *p, double *per_cell)
 {
-    gp_tree *tree = context;
+    const gp_tree *tree = context;
     if (!tree->anchors) {
         memset(per_cell, 0, tree->rows->cell_count * sizeof(double));
         return;
     }
 
-    memset(tree->flow, 0, 2 * tree->n * tree->k * sizeof(double));
-    for (size_t r = 0; r < tree->rows->count; r++) {
-        const gp_anchor *a = &tree->anchors[r];
-        for (size_t i = 0; i < (a->is_of_all_phases ? tree->k : 1); i++)
-            (a->is_voltage ? tree->flow : tree->drop)[a->at + i] +=
-                a->sign / tree->rows->length[r] * p[r];
-    }
-    if (tree->has_voltage_rows)
-        FOR_PHASE_COUNT(add_up_flows, tree);
-    FOR_PHASE_COUNT(find_prices, tree);
-    for (size_t cell = 0; cell < tree->rows->cell_count; cell++) {
-        const double *price = tree->drop + (size_t)tree->cell_bus[cell] * tree->k;
-        per_cell[cell] = tree->cell_phase[cell] == GP_ALL_PHASES
-                             ? gp_sum(price, tree->k) / MOST_PHASES
-                             : price[tree->cell_phase[cell]];
-    }
+    gp_sweep_clear(&tree->sweep);
+    for (size_t r = 0; r < tree->rows->count; r++)
+        gp_sweep_add_multiplier(&tree->sweep, tree->anchors[r], p[r] / tree->rows->length[r]);
+    gp_sweep_find_prices(&tree->sweep, tree->has_voltage_rows, per_cell);
 }
 
 gp_linear_operator gp_tree_operator(gp_tree *tree)
@@ -317,7 +238,7 @@ void gp_tree_begin_fill(gp_tree *tree, const double *slack)
     if (!tree->radial)
         lay_out(tree);
 
-    const size_t k = tree->k, size = tree->n * k;
+    const size_t k = tree->sweep.phase_count, size = tree->sweep.bus_count * k;
     for (size_t i = 0; i < 5 * size; i++)
         tree->room_kw[i] = i < 4 * size ? INFINITY : 0;
     for (size_t r = 0; tree->anchors && r < tree->rows->count; r++) {
@@ -330,7 +251,7 @@ void gp_tree_begin_fill(gp_tree *tree, const double *slack)
                 gp_min(room[a->at], gp_max(slack[r], 0) * tree->rows->length[r] / fabs(a->sign));
     }
     for (size_t at = size; at-- > k;) {
-        const size_t above = (size_t)tree->parent[at / k] * k + at % k;
+        const size_t above = (size_t)tree->sweep.parent[at / k] * k + at % k;
         for (int side = LOWER; side <= UPPER; side++)
             tree->room_pu[side][above] =
                 gp_min(tree->room_pu[side][above], tree->room_pu[side][at]);
@@ -339,32 +260,35 @@ void gp_tree_begin_fill(gp_tree *tree, const double *slack)
 
 static void find_shares(const gp_tree *tree, size_t cell, double *share)
 {
-    for (size_t p = 0; p < tree->k; p++)
-        share[p] = tree->cell_phase[cell] == GP_ALL_PHASES ? 1.0 / MOST_PHASES
-                                                           : (size_t)tree->cell_phase[cell] == p;
+    for (size_t p = 0; p < tree->sweep.phase_count; p++)
+        share[p] = tree->sweep.cell_phase[cell] == GP_ALL_PHASES
+                       ? 1.0 / MOST_PHASES
+                       : (size_t)tree->sweep.cell_phase[cell] == p;
 }
 
 static double own_drop_pu(const gp_tree *tree, size_t at)
 {
-    return gp_dot(tree->weight + at * tree->k, tree->added_kw + at / tree->k * tree->k, tree->k);
+    return gp_dot(tree->sweep.weight + at * tree->sweep.phase_count,
+                  tree->added_kw + at / tree->sweep.phase_count * tree->sweep.phase_count,
+                  tree->sweep.phase_count);
 }
 
 static int next_bus_up(const gp_tree *tree, int bus)
 {
-    return bus > 0 ? tree->parent[bus] : -1;
+    return bus > 0 ? tree->sweep.parent[bus] : -1;
 }
 
 double gp_tree_most_that_fits(const gp_tree *tree, size_t cell, double kw)
 {
-    const size_t k = tree->k;
+    const size_t k = tree->sweep.phase_count;
     double share[MOST_PHASES] = { 0 }, dropped_pu[MOST_PHASES] = { 0 };
 
     find_shares(tree, cell, share);
-    for (int bus = tree->cell_bus[cell]; tree->has_voltage_rows && bus >= 0;
+    for (int bus = tree->sweep.cell_bus[cell]; tree->has_voltage_rows && bus >= 0;
          bus = next_bus_up(tree, bus))
         for (size_t q = 0; q < k; q++)
             dropped_pu[q] += own_drop_pu(tree, (size_t)bus * k + q);
-    for (int bus = tree->cell_bus[cell]; bus >= 0 && kw > 0; bus = next_bus_up(tree, bus)) {
+    for (int bus = tree->sweep.cell_bus[cell]; bus >= 0 && kw > 0; bus = next_bus_up(tree, bus)) {
         const size_t first = (size_t)bus * k;
         kw = gp_min(kw, tree->total_room_kw[first] - gp_sum(tree->added_kw + first, k));
         for (size_t q = 0, at = first; q < k; q++, at++) {
@@ -372,7 +296,7 @@ double gp_tree_most_that_fits(const gp_tree *tree, size_t cell, double kw)
                 kw = gp_min(kw, (tree->room_kw[at] - tree->added_kw[at]) / share[q]);
             if (!tree->has_voltage_rows)
                 continue;
-            const double pu_per_kw = gp_dot(tree->path_weight + at * k, share, k);
+            const double pu_per_kw = gp_dot(tree->sweep.path_weight + at * k, share, k);
             if (pu_per_kw > 0)
                 kw = gp_min(kw, (tree->room_pu[LOWER][at] - dropped_pu[q]) / pu_per_kw);
             else if (pu_per_kw < 0)
@@ -385,15 +309,15 @@ double gp_tree_most_that_fits(const gp_tree *tree, size_t cell, double kw)
 
 void gp_tree_use_up(gp_tree *tree, size_t cell, double kw)
 {
-    const size_t k = tree->k;
+    const size_t k = tree->sweep.phase_count;
     double share[MOST_PHASES] = { 0 };
 
     find_shares(tree, cell, share);
-    for (int bus = tree->cell_bus[cell]; bus >= 0; bus = next_bus_up(tree, bus)) {
+    for (int bus = tree->sweep.cell_bus[cell]; bus >= 0; bus = next_bus_up(tree, bus)) {
         for (size_t p = 0; p < k; p++)
             tree->added_kw[(size_t)bus * k + p] += share[p] * kw;
         for (size_t q = 0; tree->has_voltage_rows && bus > 0 && q < k; q++) {
-            const size_t at = (size_t)bus * k + q, above = (size_t)tree->parent[bus] * k + q;
+            const size_t at = (size_t)bus * k + q, above = (size_t)tree->sweep.parent[bus] * k + q;
             const double drop_pu = own_drop_pu(tree, at);
             tree->room_pu[LOWER][above] =
                 gp_min(tree->room_pu[LOWER][above], tree->room_pu[LOWER][at] - drop_pu);

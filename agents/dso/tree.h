@@ -1,6 +1,5 @@
-/* The rows of rows.h in the radial model (radial.h). A kW at a cell flows through every branch
- * above it, and lowers a bus's voltage by the weights of the branches that their two paths share.
- * The products here cover the radial rows, and leave the others' entries alone. */
+/* The rows of rows.h in the radial model (radial_sweep.h). The products here cover the radial rows,
+ * and leave the others' entries alone. */
 #ifndef GP_DSO_TREE_H
 #define GP_DSO_TREE_H
 

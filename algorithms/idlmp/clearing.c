@@ -22,12 +22,13 @@ enum {
     ROUNDS_WITH_FRESH_USAGE = 6,
     ROUNDS_BETWEEN_FULL_SOLVES = 4,
     LEAST_ROWS_PER_LOOK = 3,
+    MOST_COARSE_LOOKS = 3, /* in a round; the next round goes on from there */
 };
 /* Shares of a row's slack: a shift of its bound that needs no further step, and an effect of its
  * price so small that the row can go. */
 static const double HARMLESS_SHIFT = 0.25, IDLE_EFFECT = 0.01;
 /* Late slacks are finer than the power flow, so this share of a tolerance is harmless too. */
-static const double FAINT_SHIFT = 0.01;
+static const double FAINT_SHIFT = 0.01, COARSE_FAINT_SHIFT = 4;
 /* A limit gets a row when it is this near, and keeps it until it is this far. One that came only
  * when broken would jolt the bidders late, when their curves can hardly follow. */
 static const double NEAR_TOLERANCES = 100, FAR_TOLERANCES = 200;
@@ -168,7 +169,7 @@ static size_t list_candidates(clearing *self, size_t slot)
             self->is_shadowed[headroom->room[i] < headroom->room[above] ? (size_t)above : i] = true;
     }
     for (size_t i = 0; i < headroom->limit_count; i++)
-        if (is_near(headroom, i) && row_at[i] < 0 && !self->is_shadowed[i])
+        if (is_near(headroom, i) && row_at[i] == GP_NO_ROW && !self->is_shadowed[i])
             self->candidates[count++] =
                 (candidate){ i, -headroom->room[i] / headroom->tolerance[i] };
     qsort(self->candidates, count, sizeof(candidate), worse_first);
@@ -190,24 +191,26 @@ static void open_row(const gp_market *market, gp_market_row *row)
     row->slack_kw = market->barrier / row->multiplier;
 }
 
-/* The rows of a slot may at most double at each look, since a few often mend many limits. */
+/* The rows of a slot may at most double at each look, since a few often mend many limits. On a
+ * large feeder most are separate service transformers, and rows cost less than looks. */
 static void add_rows(clearing *self, size_t slot)
 {
     gp_market *market = self->market;
     const size_t count = list_candidates(self, slot);
-    size_t allowed = LEAST_ROWS_PER_LOOK + market->slot_row_count[slot];
+    size_t allowed =
+        market->headroom->is_coarse ? count : LEAST_ROWS_PER_LOOK + market->slot_row_count[slot];
 
-    for (size_t i = 0; i < count && allowed > 0 && market->row_count < market->usage->most_rows;
-         i++)
+    for (size_t i = 0; i < count && allowed > 0; i++)
         allowed -= gp_market_add_row(market, slot, self->candidates[i].limit) != NULL;
 }
 
 static bool has_held_still(const gp_market *market, const gp_market_row *row)
 {
     const double shift_kw = fabs(row->shift_kw);
+    const double faint_share = market->headroom->is_coarse ? COARSE_FAINT_SHIFT : FAINT_SHIFT;
 
     return shift_kw <= HARMLESS_SHIFT * row->slack_kw ||
-           shift_kw * row->room_per_kw <= FAINT_SHIFT * market->headroom->tolerance[row->limit];
+           shift_kw * row->room_per_kw <= faint_share * market->headroom->tolerance[row->limit];
 }
 
 /* Brings a slot's rows up to date with the expected schedule. Returns whether they already were. */
@@ -255,7 +258,7 @@ static void drop_idle_rows(gp_market *market)
         const gp_market_row row = market->rows[i];
         int *row_at = &market->row_at[row.slot * market->headroom->limit_count + row.limit];
         if (is_idle(market, &row)) {
-            *row_at = -1;
+            *row_at = GP_NO_ROW;
             market->slot_row_count[row.slot]--;
             free(row.usage);
         } else {
@@ -275,12 +278,12 @@ static void clear(clearing *self)
 
     market->has_fresh_usage = takes_usage;
     market->wants_fresh_usage = false;
-    for (int step = 1; step <= MOST_STEPS; step++) {
+    for (int step = 1, looks = 0; step <= MOST_STEPS; step++) {
         /* Part of the way along, the prices can be far from any that clear. */
         if (!newton_step(self) && step < MOST_STEPS)
             continue;
         gp_market_set_prices(market);
-        if (step == MOST_STEPS)
+        if (step == MOST_STEPS || (market->headroom->is_coarse && looks++ == MOST_COARSE_LOOKS))
             break;
 
         bool is_settled = true;

@@ -8,10 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    MOST_ROWS = 8000, /* the matrices then take 0.8 GB */
-    ROWS_PER_PULSE = 32,
-};
+enum { ROWS_PER_PULSE = 32 };
 
 typedef struct {
     const gp_market *market;
@@ -154,5 +151,4 @@ const gp_usage_form gp_dense_usage = { .create = create,
                                        .find_give = find_give,
                                        .add_prices = add_prices,
                                        .factorise = factorise,
-                                       .solve = solve,
-                                       .most_rows = MOST_ROWS };
+                                       .solve = solve };

@@ -164,8 +164,8 @@ static void close_market(part *self, bool is_agreed)
     Gp__Close close = GP__CLOSE__INIT;
     bool has_converged = is_agreed && !self->rations;
 
-    self->is_plan_loose =
-        !is_agreed || self->rations || market->headroom->broken_anyway || counts_on_charging(self);
+    self->is_plan_loose = !is_agreed || self->rations || market->headroom->is_coarse ||
+                          market->headroom->broken_anyway || counts_on_charging(self);
     close.first_step = self->horizon.edge[0];
     if (!is_agreed) {
         close.n_charging_share = close.n_generation_share = market->slot_count;

@@ -28,6 +28,7 @@ typedef struct {
     bool has_dip, has_outsiders;
     double *worse_by;  /* per limit */
     double *allowance; /* per limit: what it is relaxed by, less what is kept free */
+    double *idle_room; /* per limit, with no bids; only if the model is coarse */
 } slot_state;
 
 struct gp_headroom_state {
@@ -106,7 +107,10 @@ static bool flow(gp_headroom *headroom, size_t slot, const double *load_scale, d
     gp_flow_set_loads(ac, load_scale);
     if (gp_flow_tap_count(ac) > 0)
         gp_flow_set_taps(ac, state->slots[slot].taps);
-    if (!gp_flow_solve(ac, state->point_kw, state->point_kvar, &error))
+    gp_model_solve_roughly(headroom->given.model, true);
+    const bool is_solved = gp_flow_solve(ac, state->point_kw, state->point_kvar, &error);
+    gp_model_solve_roughly(headroom->given.model, false);
+    if (!is_solved)
         return false;
     gp_model_find_room(headroom->given.model, ac, room);
     headroom->source_power = (gp_pq){ gp_flow_source_kw(ac), gp_flow_source_kvar(ac) };
@@ -144,6 +148,7 @@ bool gp_headroom_solve(gp_headroom *headroom, size_t slot, const double *kw)
     const slot_state *at = &headroom->state->slots[slot];
     const double share = solve_heaviest(headroom, slot, kw);
 
+    headroom->solve_count++;
     /* If the base load alone collapses the feeder, there is no solution to take rooms from. */
     if (share == 0) {
         memset(headroom->room, 0, headroom->limit_count * sizeof(double));
@@ -190,6 +195,12 @@ bool gp_headroom_solve_all_steps(gp_headroom *headroom, size_t slot, const doubl
     for (size_t i = 0; is_carried && i < headroom->limit_count; i++)
         at->worse_by[i] = headroom->room[i] - state->worst_room[i];
     return gp_headroom_solve(headroom, slot, kw) && is_carried;
+}
+
+double gp_headroom_used_room(const gp_headroom *headroom, size_t slot, size_t limit)
+{
+    const slot_state *at = &headroom->state->slots[slot];
+    return at->idle_room[limit] + at->allowance[limit] - headroom->room[limit];
 }
 
 void gp_headroom_linearise(gp_headroom *headroom, size_t slot, gp_sensitivity *sensitivity)
@@ -352,7 +363,7 @@ static void trace_pulses(gp_headroom *headroom, double *taken, gp_arena *arena)
     }
 }
 
-static void keep_margins(gp_headroom *headroom)
+static void keep_margins(gp_headroom *headroom, gp_arena *arena)
 {
     const gp_headroom_setup *given = &headroom->given;
     const Gp__Settings *settings = given->model->brief->settings;
@@ -363,10 +374,13 @@ static void keep_margins(gp_headroom *headroom)
     double *pulse_room = GP_ARENA_NEW(&scratch, double, headroom->limit_count);
     const double *nothing = GP_ARENA_NEW(&scratch, double, given->column_count);
 
-    if (solve_heaviest(headroom, 0, nothing) > 0)
+    if (!headroom->is_coarse && solve_heaviest(headroom, 0, nothing) > 0)
         (headroom->tree ? trace_pulses : probe_pulses)(headroom, pulse_room, &scratch);
     for (size_t slot = 0; slot < given->horizon->slot_count; slot++) {
         gp_headroom_solve_all_steps(headroom, slot, nothing);
+        if (headroom->is_coarse)
+            headroom->state->slots[slot].idle_room =
+                gp_arena_copy(arena, headroom->room, headroom->limit_count, sizeof(double));
         for (size_t i = 0; i < headroom->limit_count; i++) {
             const gp_limit *limit = &headroom->limits[i];
             const double allowed = is_paper ? 0 : gp_limit_allowance(limit, settings);
@@ -378,6 +392,11 @@ static void keep_margins(gp_headroom *headroom)
                 relaxed_by = allowed - room;
                 room = allowed;
             }
+            /* A source that is set to the upper limit must not oblige anybody to charge. */
+            if (!is_paper && !gp_limit_is_broken_by_load(limit) &&
+                room > -headroom->tolerance[i] / 2)
+                relaxed_by =
+                    gp_max(0, margin * gp_limit_margin(limit) + headroom->tolerance[i] / 2 - room);
             headroom->state->slots[slot].allowance[i] =
                 relaxed_by - margin * gp_limit_margin(limit) -
                 gp_clip(MOST_SHARE_FOR_PULSES * room, 0, STRAY_PULSES * pulse_room[i]);
@@ -421,6 +440,9 @@ gp_headroom *gp_headroom_new(gp_headroom_setup setup, gp_arena *arena)
 
     *headroom = (gp_headroom){ .given = setup,
                                .kvar_per_kw = brief->n_points > 0 ? model->kvar_per_kw[0] : 0,
+                               .is_coarse = gp_model_is_coarse(model) &&
+                                            !gp_setting_is(brief->settings, "control.idlmp.variant",
+                                                           "paper"),
                                .limit_count = model->limit_count,
                                .limits = model->limits,
                                .tolerance = GP_ARENA_NEW(arena, double, model->limit_count),
@@ -448,6 +470,6 @@ gp_headroom *gp_headroom_new(gp_headroom_setup setup, gp_arena *arena)
     for (size_t slot = 0; slot < setup.horizon->slot_count; slot++)
         prepare_slot(headroom, slot, arena);
     if (!state->uses_linear_flow)
-        keep_margins(headroom);
+        keep_margins(headroom, arena);
     return headroom;
 }

@@ -28,6 +28,7 @@ typedef struct {
 typedef struct {
     gp_headroom_setup given;
     const gp_tree_order *tree; /* NULL unless the feeder is a plain tree */
+    bool is_coarse;            /* see gp_model_is_coarse */
     double kvar_per_kw;        /* of charging */
     size_t limit_count;
     const gp_limit *limits;
@@ -37,6 +38,7 @@ typedef struct {
     const gp_limit *broken_anyway; /* one that is broken with no charging in some slot, or NULL */
 
     /* What the last solve found. */
+    uint64_t solve_count;
     double *room;
     gp_pq source_power;
     double *kw; /* the schedule itself, cut to what is possible and what the flow converges for */
@@ -53,6 +55,8 @@ bool gp_headroom_is_linear(const gp_headroom *headroom);
 bool gp_headroom_solve(gp_headroom *headroom, size_t slot, const double *kw);
 /* The same, after solving every step of the slot. */
 bool gp_headroom_solve_all_steps(gp_headroom *headroom, size_t slot, const double *kw);
+/* After a solve of the slot, if it is coarse: how much of a limit's room the schedule takes. */
+double gp_headroom_used_room(const gp_headroom *headroom, size_t slot, size_t limit);
 /* After a solve of the slot, on a plain tree. */
 void gp_headroom_linearise(gp_headroom *headroom, size_t slot, gp_sensitivity *sensitivity);
 /* After a solve under AC: the room that each kW in each column uses up. */

@@ -14,6 +14,9 @@ static const double ABSURD_KW = 1e7;
 static const double COLLAPSE_BREACH = 1e9;
 /* Rationing runs at prices many times the usual, and is about energy rather than cost. */
 static const double RATIONING_GAP_FACTOR = 100;
+/* On a large feeder: how much further a limit may be missed, a row's least bound, and how much
+ * wider the gap may be. The redispatch of each step makes up for them. */
+static const double COARSE_TOLERANCES = 10, LEAST_TOLERANCES = 2, COARSE_GAP_FACTOR = 100;
 enum { TRIM_HALVINGS = 12, MOST_TRIMS = 30 };
 
 gp_market *gp_market_new(gp_headroom_setup setup, const gp_pricing *pricing, bool rations)
@@ -34,17 +37,20 @@ gp_market *gp_market_new(gp_headroom_setup setup, const gp_pricing *pricing, boo
     market->safest_kw = GP_ARENA_NEW(arena, double, cells);
     market->largest_kw = GP_ARENA_NEW(arena, double, setup.column_count);
     market->safest_breach = INFINITY;
-    market->gap_factor = rations ? RATIONING_GAP_FACTOR : 1;
+    market->gap_factor = (rations ? RATIONING_GAP_FACTOR : 1) *
+                         (market->headroom->is_coarse ? COARSE_GAP_FACTOR : 1);
     market->room = GP_ARENA_NEW(arena, double, limit_slots);
     market->row_at = GP_ARENA_NEW(arena, int, limit_slots);
     for (size_t i = 0; i < limit_slots; i++)
-        market->row_at[i] = -1;
+        market->row_at[i] = GP_NO_ROW;
     if (pricing->needs_curves) {
         market->intercept_kw = GP_ARENA_NEW(arena, double, cells);
         market->slope = GP_ARENA_NEW(arena, double, gp_slot_pair_count(slots) * setup.column_count);
     }
     market->slot_row_count = GP_ARENA_NEW(arena, size_t, slots);
-    market->usage = market->headroom->tree ? &gp_tree_usage : &gp_dense_usage;
+    market->usage = market->headroom->tree        ? &gp_tree_usage
+                    : market->headroom->is_coarse ? &gp_radial_usage
+                                                  : &gp_dense_usage;
     market->usage_state = market->usage->create(market);
     if (rations)
         gp_headroom_relax(market->headroom);
@@ -95,7 +101,15 @@ void gp_market_take_bounds(gp_market *market, size_t slot, size_t kept_count)
         gp_market_row *row = &market->rows[i];
         if (row->slot != slot)
             continue;
-        const double bound_kw = use_kw[i] + headroom->room[row->limit] / row->room_per_kw;
+        double bound_kw = use_kw[i] + headroom->room[row->limit] / row->room_per_kw;
+        /* A coarse row misses small effects, as of far cars on a transformer's voltage. Those may
+         * take its last room, which its own bidders can do nothing about. */
+        if (headroom->is_coarse && gp_limit_is_broken_by_load(&headroom->limits[row->limit])) {
+            row->relaxed_kw =
+                gp_max(0, LEAST_TOLERANCES * headroom->tolerance[row->limit] / row->room_per_kw -
+                              bound_kw);
+            bound_kw += row->relaxed_kw;
+        }
         row->shift_kw = bound_kw - row->bound_kw;
         row->bound_kw = bound_kw;
     }
@@ -111,7 +125,9 @@ gp_market_row *gp_market_add_row(gp_market *market, size_t slot, size_t limit)
         begin_slot(market, slot);
     market->usage->take(market->usage_state, &row, least_room_per_kw(market, limit));
     if (row.room_per_kw <= least_room_per_kw(market, limit)) {
-        if (headroom->room[limit] < -headroom->tolerance[limit] && !market->is_beyond_help) {
+        if (headroom->is_coarse) {
+            market->row_at[slot * headroom->limit_count + limit] = GP_LEFT_TO_REDISPATCH;
+        } else if (headroom->room[limit] < -headroom->tolerance[limit] && !market->is_beyond_help) {
             market->is_beyond_help = true;
             market->worst_limit = (gp_limit_in_slot){ limit, slot };
         }
@@ -133,6 +149,19 @@ void gp_market_set_prices(gp_market *market)
                                       market->price + slot * market->column_count);
 }
 
+static void excuse_coarse_limits(const gp_market *market, size_t slot, double *room)
+{
+    const int *row_at = market->row_at + slot * market->headroom->limit_count;
+
+    for (size_t limit = 0; limit < market->headroom->limit_count; limit++) {
+        if (row_at[limit] == GP_LEFT_TO_REDISPATCH)
+            room[limit] = 0;
+        else if (row_at[limit] != GP_NO_ROW)
+            room[limit] +=
+                market->rows[row_at[limit]].relaxed_kw * market->rows[row_at[limit]].room_per_kw;
+    }
+}
+
 /* Fills the rooms at the bid schedule, and returns the worst breach in tolerances. */
 static double find_breach(gp_market *market, bool in_every_step)
 {
@@ -144,16 +173,20 @@ static double find_breach(gp_market *market, bool in_every_step)
         const double *kw = market->kw + slot * market->column_count;
         is_carried &=
             (in_every_step ? gp_headroom_solve_all_steps : gp_headroom_solve)(headroom, slot, kw);
-        memcpy(market->room + slot * headroom->limit_count, headroom->room,
-               headroom->limit_count * sizeof(double));
+        double *room = market->room + slot * headroom->limit_count;
+        memcpy(room, headroom->room, headroom->limit_count * sizeof(double));
+        if (headroom->is_coarse)
+            excuse_coarse_limits(market, slot, room);
         for (size_t limit = 0; limit < headroom->limit_count; limit++) {
-            if (-headroom->room[limit] > worst * headroom->tolerance[limit]) {
-                worst = -headroom->room[limit] / headroom->tolerance[limit];
+            if (-room[limit] > worst * headroom->tolerance[limit]) {
+                worst = -room[limit] / headroom->tolerance[limit];
                 if (!market->is_beyond_help)
                     market->worst_limit = (gp_limit_in_slot){ limit, slot };
             }
         }
     }
+    if (headroom->is_coarse)
+        worst /= COARSE_TOLERANCES;
     return is_carried ? worst : worst + COLLAPSE_BREACH;
 }
 

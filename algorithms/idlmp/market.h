@@ -16,6 +16,10 @@ typedef struct {
     size_t limit, slot;
 } gp_limit_in_slot;
 
+/* In place of a row's number. The second is for a limit that no bid bears on in the radial model.
+ */
+enum { GP_NO_ROW = -1, GP_LEFT_TO_REDISPATCH = -2 };
+
 typedef struct gp_market gp_market;
 typedef struct gp_usage_form gp_usage_form;
 
@@ -56,7 +60,7 @@ struct gp_market {
     size_t *slot_row_count;
     const gp_usage_form *usage;
     void *usage_state;
-    int *row_at;          /* by slot and limit; -1 for none */
+    int *row_at;          /* by slot and limit */
     bool is_beyond_help;  /* the worst limit is broken, and no bid has any effect on it */
     bool has_fresh_usage; /* the rows' usages were taken at the schedule that set the prices */
     bool wants_fresh_usage;

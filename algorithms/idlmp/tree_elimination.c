@@ -1,8 +1,7 @@
-/* Each step adds a multiple of one variable to another, and is noted on a tape. With X their
- * product, X M X' is diagonal, so a solve plays the tape, divides, and plays it backwards. */
 #include "algorithms/idlmp/tree_elimination.h"
 
 #include "algorithms/idlmp/horizon.h"
+#include "algorithms/idlmp/tape.h"
 #include "common/math/quad.h"
 
 #include <math.h>
@@ -27,19 +26,11 @@ struct gp_front {
     gp_front *next_spare;
 };
 
-typedef struct {
-    int to, from;
-    double factor;
-} addition;
-
 struct gp_elimination {
     gp_arena memory;
-    size_t row_count, slot_count;
-    int variable_count; /* the rows come first */
+    size_t slot_count;
     bool is_definite;
-    addition *tape;
-    size_t tape_length, tape_capacity;
-    double *pivots;
+    gp_tape tape;
     double (*line)[LANES]; /* by slot */
     gp_front *spare;
 };
@@ -54,7 +45,7 @@ void gp_elimination_free(gp_elimination **elimination)
     if (!*elimination)
         return;
     gp_arena_free(&(*elimination)->memory);
-    free((*elimination)->tape);
+    gp_tape_free(&(*elimination)->tape);
     free(*elimination);
     *elimination = NULL;
 }
@@ -62,42 +53,16 @@ void gp_elimination_free(gp_elimination **elimination)
 void gp_elimination_begin(gp_elimination *elimination, size_t row_count, size_t slot_count)
 {
     gp_arena_reset(&elimination->memory);
-    elimination->row_count = row_count;
     elimination->slot_count = slot_count;
-    elimination->variable_count = (int)row_count;
     elimination->is_definite = true;
-    elimination->tape_length = 0;
-    elimination->pivots = GP_ARENA_NEW(&elimination->memory, double, row_count);
+    gp_tape_begin(&elimination->tape, row_count);
     elimination->line = gp_arena_alloc(&elimination->memory, slot_count, sizeof *elimination->line);
     elimination->spare = NULL;
 }
 
-static inline void note(gp_elimination *self, int to, int from, double factor)
-{
-    if (factor == 0)
-        return;
-    if (self->tape_length == self->tape_capacity) {
-        self->tape_capacity = 2 * self->tape_capacity + LANES;
-        self->tape = gp_resize(self->tape, self->tape_capacity, sizeof(addition));
-    }
-    self->tape[self->tape_length++] = (addition){ to, from, factor };
-}
-
 void gp_elimination_solve(gp_elimination *elimination, double *vector)
 {
-    const addition *tape = elimination->tape;
-    const size_t count = (size_t)elimination->variable_count;
-    double *values = GP_NEW(double, count);
-
-    memcpy(values, vector, elimination->row_count * sizeof(double));
-    for (size_t i = 0; i < elimination->tape_length; i++)
-        values[tape[i].to] += tape[i].factor * values[tape[i].from];
-    for (size_t i = 0; i < count; i++)
-        values[i] = i < elimination->row_count ? values[i] / elimination->pivots[i] : 0;
-    for (size_t i = elimination->tape_length; i-- > 0;)
-        values[tape[i].from] += tape[i].factor * values[tape[i].to];
-    memcpy(vector, values, elimination->row_count * sizeof(double));
-    free(values);
+    gp_tape_solve(&elimination->tape, vector);
 }
 
 gp_front *gp_front_new(gp_elimination *elimination)
@@ -115,9 +80,9 @@ gp_front *gp_front_new(gp_elimination *elimination)
         front->slots = GP_ARENA_NEW(&elimination->memory, slot_lanes, elimination->slot_count);
     }
     for (size_t slot = 0; slot < elimination->slot_count; slot++) {
-        const int kw = elimination->variable_count;
+        const int kw = elimination->tape.variable_count;
         front->slots[slot] = (slot_lanes){ .variable = { kw, kw + 1, NO_ROW, NO_ROW } };
-        elimination->variable_count += 2;
+        elimination->tape.variable_count += 2;
     }
     return front;
 }
@@ -200,13 +165,14 @@ static void eliminate(const gp_front *front, size_t slot, int lane)
     }
 
     const double scale = 1 / sqrt(pivot);
-    owner->pivots[row] = pivot;
+    owner->tape.pivots[row] = pivot;
     owner->line[slot][lane] = 0;
     for (size_t t = 0; t < owner->slot_count; t++) {
         for (int a = 0; a < LANES; a++) {
             owner->line[t][a] *= scale;
             if (front->slots[t].variable[a] != NO_ROW)
-                note(owner, front->slots[t].variable[a], row, -scale * owner->line[t][a]);
+                gp_tape_note(&owner->tape, front->slots[t].variable[a], row,
+                             -scale * owner->line[t][a]);
         }
     }
     subtract_square(front, owner->line);
@@ -222,7 +188,8 @@ static void eliminate_against(const gp_front *front, size_t slot, int lane, int 
         weights[lane] = 1;
         weights[other] = -lanes->per_pu[lane] / lanes->per_pu[other];
         mix(front, slot, lane, weights);
-        note(front->owner, lanes->variable[lane], lanes->variable[other], weights[other]);
+        gp_tape_note(&front->owner->tape, lanes->variable[lane], lanes->variable[other],
+                     weights[other]);
     }
     eliminate(front, slot, lane);
 }
@@ -267,8 +234,8 @@ void gp_front_add_row(gp_front *front, size_t row, size_t slot, gp_linear_form f
     lanes->per_pu[CHILD_ROW] = form.per_pu;
     if (form.per_demand.p != 0 || form.per_demand.q != 0)
         mix(front, slot, CHILD_ROW, (double[LANES]){ form.per_demand.p, form.per_demand.q });
-    note(front->owner, (int)row, lanes->variable[KW], form.per_demand.p);
-    note(front->owner, (int)row, lanes->variable[KVAR], form.per_demand.q);
+    gp_tape_note(&front->owner->tape, (int)row, lanes->variable[KW], form.per_demand.p);
+    gp_tape_note(&front->owner->tape, (int)row, lanes->variable[KVAR], form.per_demand.q);
     front->blocks[gp_slot_pair(slot, slot)][CHILD_ROW][CHILD_ROW] += diagonal;
     settle_slot(front, slot);
 }
@@ -309,12 +276,12 @@ static void pass_slot(gp_elimination *owner, slot_lanes *lanes, const slot_lanes
     lanes->child_row_per_own_pu = per_pu;
     row_weights[KW] = per_pu * span->pu.p;
     row_weights[KVAR] = per_pu * span->pu.q;
-    note(owner, row, kw, row_weights[KW]);
-    note(owner, row, kvar, row_weights[KVAR]);
-    note(owner, lanes->variable[KW], kw, span->kw.p);
-    note(owner, lanes->variable[KW], kvar, span->kw.q);
-    note(owner, lanes->variable[KVAR], kw, span->kvar.p);
-    note(owner, lanes->variable[KVAR], kvar, span->kvar.q);
+    gp_tape_note(&owner->tape, row, kw, row_weights[KW]);
+    gp_tape_note(&owner->tape, row, kvar, row_weights[KVAR]);
+    gp_tape_note(&owner->tape, lanes->variable[KW], kw, span->kw.p);
+    gp_tape_note(&owner->tape, lanes->variable[KW], kvar, span->kw.q);
+    gp_tape_note(&owner->tape, lanes->variable[KVAR], kw, span->kvar.p);
+    gp_tape_note(&owner->tape, lanes->variable[KVAR], kvar, span->kvar.q);
 }
 
 static inline gp_quad add_both(gp_quad sum, gp_pq weight, gp_quad by_kw, gp_quad by_kvar)

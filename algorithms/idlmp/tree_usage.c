@@ -239,5 +239,4 @@ const gp_usage_form gp_tree_usage = { .create = create,
                                       .find_give = find_give,
                                       .add_prices = add_prices,
                                       .factorise = factorise,
-                                      .solve = solve,
-                                      .most_rows = SIZE_MAX };
+                                      .solve = solve };

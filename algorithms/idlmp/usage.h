@@ -1,6 +1,7 @@
 /* Products with the matrix A of the rows' sensitivities ("usages"), and with A S A', where S
- * holds the bids' slopes. There are two forms. On a plain tree each product is a sweep. On any
- * other feeder A is stored as a dense matrix. */
+ * holds the bids' slopes. There are three forms. On a plain tree each product is an exact sweep,
+ * and on a large unbalanced feeder a sweep of the radial model. On any other, A is stored as a
+ * dense matrix. */
 #ifndef GP_IDLMP_USAGE_H
 #define GP_IDLMP_USAGE_H
 
@@ -28,9 +29,8 @@ struct gp_usage_form {
     bool (*factorise)(void *state, size_t unchanged_count, const double *diagonal);
     /* Replaces the right-hand side by the solution. */
     void (*solve)(void *state, double *vector);
-    size_t most_rows;
 };
 
-extern const gp_usage_form gp_tree_usage, gp_dense_usage;
+extern const gp_usage_form gp_tree_usage, gp_radial_usage, gp_dense_usage;
 
 #endif
