@@ -17,7 +17,23 @@ static const double RATIONING_GAP_FACTOR = 100;
 /* On a large feeder: how much further a limit may be missed, a row's least bound, and how much
  * wider the gap may be. The redispatch of each step makes up for them. */
 static const double COARSE_TOLERANCES = 10, LEAST_TOLERANCES = 2, COARSE_GAP_FACTOR = 100;
+static const double MOST_DAMPING = 0.8, PROGRESS_SHARE = 0.8;
+enum { MOST_ROUNDS_WITHOUT_PROGRESS = 10 };
 enum { TRIM_HALVINGS = 12, MOST_TRIMS = 30 };
+
+/* Without generators, it is the taps that decide whether an upper voltage limit holds, and only the
+ * redispatch knows those. */
+static void leave_upper_limits(gp_market *market)
+{
+    const gp_headroom *headroom = market->headroom;
+
+    for (size_t c = 0; c < market->column_count; c++)
+        if (headroom->given.columns[c]->curtails)
+            return;
+    for (size_t i = 0; i < market->slot_count * headroom->limit_count; i++)
+        if (!gp_limit_is_broken_by_load(&headroom->limits[i % headroom->limit_count]))
+            market->row_at[i] = GP_LEFT_TO_REDISPATCH;
+}
 
 gp_market *gp_market_new(gp_headroom_setup setup, const gp_pricing *pricing, bool rations)
 {
@@ -43,6 +59,8 @@ gp_market *gp_market_new(gp_headroom_setup setup, const gp_pricing *pricing, boo
     market->row_at = GP_ARENA_NEW(arena, int, limit_slots);
     for (size_t i = 0; i < limit_slots; i++)
         market->row_at[i] = GP_NO_ROW;
+    if (market->headroom->is_coarse && !gp_model_has_base_generation(setup.model))
+        leave_upper_limits(market);
     if (pricing->needs_curves) {
         market->intercept_kw = GP_ARENA_NEW(arena, double, cells);
         market->slope = GP_ARENA_NEW(arena, double, gp_slot_pair_count(slots) * setup.column_count);
@@ -110,8 +128,14 @@ void gp_market_take_bounds(gp_market *market, size_t slot, size_t kept_count)
                               bound_kw);
             bound_kw += row->relaxed_kw;
         }
-        row->shift_kw = bound_kw - row->bound_kw;
-        row->bound_kw = bound_kw;
+        /* A row that is too flat would send the schedule to and fro. */
+        const double shift_kw = bound_kw - row->bound_kw;
+        if (headroom->is_coarse && !market->has_fresh_usage && row->multiplier > 0)
+            row->damping = shift_kw * row->shift_kw < 0
+                               ? gp_min((1 + row->damping) / 2, MOST_DAMPING)
+                               : row->damping * MOST_DAMPING;
+        row->shift_kw = shift_kw;
+        row->bound_kw = bound_kw - row->damping * shift_kw;
     }
     free(use_kw);
 }
@@ -247,14 +271,20 @@ gp_market_status gp_market_judge(gp_market *market)
         breach = find_breach(market, true);
     market->residual = find_residual(market, breach);
     if (breach < market->safest_breach) {
+        if (breach < PROGRESS_SHARE * market->safest_breach)
+            market->progress_round = market->round;
         market->safest_breach = breach;
         memcpy(market->safest_price, market->price, bytes);
         memcpy(market->safest_kw, market->kw, bytes);
     }
     if (market->residual <= 1)
         return GP_MARKET_AGREED;
-    return market->is_beyond_help || is_proved_infeasible(market) ? GP_MARKET_INFEASIBLE
-                                                                  : GP_MARKET_OPEN;
+    if (market->is_beyond_help || is_proved_infeasible(market))
+        return GP_MARKET_INFEASIBLE;
+    return market->headroom->is_coarse && breach > 1 &&
+                   market->round > market->progress_round + MOST_ROUNDS_WITHOUT_PROGRESS
+               ? GP_MARKET_STALLED
+               : GP_MARKET_OPEN;
 }
 
 typedef struct {

@@ -10,13 +10,18 @@
 #include "algorithms/idlmp/headroom.h"
 #include "algorithms/idlmp/row.h"
 
-typedef enum { GP_MARKET_OPEN, GP_MARKET_AGREED, GP_MARKET_INFEASIBLE } gp_market_status;
+typedef enum {
+    GP_MARKET_OPEN,
+    GP_MARKET_AGREED,
+    GP_MARKET_INFEASIBLE,
+    GP_MARKET_STALLED
+} gp_market_status;
 
 typedef struct {
     size_t limit, slot;
 } gp_limit_in_slot;
 
-/* In place of a row's number. The second is for a limit that no bid bears on in the radial model.
+/* In place of a row's number. The second is for a limit that a coarse market does not price.
  */
 enum { GP_NO_ROW = -1, GP_LEFT_TO_REDISPATCH = -2 };
 
@@ -54,6 +59,7 @@ struct gp_market {
     double gap_factor;            /* widens the gap that is allowed */
     gp_limit_in_slot worst_limit; /* of the worst breach, or of infeasibility */
     double *safest_price, *safest_kw, safest_breach;
+    uint32_t progress_round; /* when that last fell by much */
 
     gp_market_row *rows;
     size_t row_count;

@@ -18,6 +18,7 @@ typedef struct {
     double room_per_kw;        /* the scale: the limit's own units to one of the row's */
     double bound_kw, shift_kw; /* and by how much it last moved */
     double relaxed_kw;         /* of the bound, so that no charging at all meets it */
+    double damping;            /* the share of a shift that the bound leaves out */
     double multiplier, slack_kw;
     double bid_kw;  /* usage . the curves' intercepts */
     double give;    /* the diagonal of A S A': kW less per unit of multiplier */
