@@ -1,5 +1,6 @@
 # make bench-lockstep    steps a second, beside HELICS and bare ZeroMQ
 # make bench-month       a month under llf, beside ACN-Sim
+# make bench-feeders     the schemes on utility feeders, beside no control
 # make bench-scale       from 1,000 to 100,000 sockets
 # make bench-footprint   memory per socket, the cost of logging, a day as processes
 # make bench-network     rounds and time to agreement over slow and lossy links
@@ -19,7 +20,7 @@ $(BUILD)/tests/bench/federate: $(BUILD)/objects/tests/bench/federate.o $(RUN_PEE
 	helics=$$(echo $(abspath $(RUN_PEERS))/lib/*/site-packages/helics/install/lib64) && \
 	    $(CC) $< -L"$$helics" -Wl,-rpath,"$$helics" -lhelics -o $@
 
-OWN_BENCHMARKS := bench-scale bench-footprint bench-network bench-local
+OWN_BENCHMARKS := bench-feeders bench-scale bench-footprint bench-network bench-local
 .PHONY: bench-hosts bench-lockstep bench-month $(OWN_BENCHMARKS)
 bench: bench-lockstep bench-month $(OWN_BENCHMARKS)
 

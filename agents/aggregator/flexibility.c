@@ -239,13 +239,22 @@ static void share_charging(gp_flexibility *self, const share *shares, size_t cou
     const bool exceeds_wish = budget_kw > self->totals.wanted_kw[at] + NEGLIGIBLE_KW;
     gp_car_demand *cars = GP_NEW(gp_car_demand, count);
 
-    for (size_t i = 0; i < count; i++) {
-        cars[i] = shares[i].demand;
-        if (!exceeds_wish && !shares[i].generates)
-            cars[i].most_kw = shares[i].wanted_kw;
+    /* The dso may count on all of the budget, since load on one phase raises another's voltage. So
+     * if the cars' wishes cannot add up to it, they get more than they wish. */
+    for (int may_exceed = exceeds_wish; may_exceed <= 1; may_exceed++) {
+        double left_kw = budget_kw;
+        for (size_t i = 0; i < count; i++) {
+            cars[i] = shares[i].demand;
+            if (!may_exceed && !shares[i].generates)
+                cars[i].most_kw = shares[i].wanted_kw;
+        }
+        gp_share_by_laxity(cars, count, budget_kw,
+                           self->hub->brief->clock->step_s / GP_SECONDS_PER_HOUR);
+        for (size_t i = 0; i < count; i++)
+            left_kw -= cars[i].share_kw;
+        if (left_kw <= NEGLIGIBLE_KW)
+            break;
     }
-    gp_share_by_laxity(cars, count, budget_kw,
-                       self->hub->brief->clock->step_s / GP_SECONDS_PER_HOUR);
     for (size_t i = 0; i < count; i++)
         if (!shares[i].generates && fabs(cars[i].share_kw - shares[i].planned_kw) > NEGLIGIBLE_KW)
             gp_schedule_table_set_power_now(self->schedules, shares[i].entry, cars[i].share_kw);

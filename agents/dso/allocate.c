@@ -78,9 +78,19 @@ static void retreat_quickly(gp_region *region, const double *safe_kw, double *ce
 }
 
 /* Past the point of collapse there is no solution to linearise at, so back off to one that still
- * breaks a limit. */
+ * breaks a limit. On a large feeder it should break many, since each pass adds only their rows. */
 static bool back_off(gp_region *region, const double *safe_kw, double *cell_kw)
 {
+    for (int i = 0; region->is_coarse && i < SAFETY_HALVINGS; i++) {
+        move_halfway(cell_kw, safe_kw, region->cells.count);
+        if (!gp_region_solve(region, cell_kw))
+            continue;
+        if (!gp_region_holds_now(region))
+            return true;
+        for (size_t cell = 0; cell < region->cells.count; cell++)
+            cell_kw[cell] += cell_kw[cell] - safe_kw[cell];
+        break;
+    }
     retreat(region, safe_kw, cell_kw);
     for (size_t cell = 0; cell < region->cells.count; cell++)
         cell_kw[cell] += 0.01 * (cell_kw[cell] - safe_kw[cell]);
