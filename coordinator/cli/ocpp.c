@@ -138,7 +138,7 @@ static int clear(gp_worker *worker, double wait_s)
             status = GP_EXIT_DONE;
         } else if (gp_stop_requests() || gp_monotonic_s() > give_up_s) {
             say_each(reply, "absent", "",
-                     ": NOT cleared, as it has not dialled; try a longer --wait");
+                     ": NOT cleared, as it has not connected; try a longer --wait");
             say_each(reply, "unwilling", "", ": NOT cleared, as it has not agreed to; try again");
             status = GP_EXIT_FAILED;
         } else {

@@ -122,8 +122,8 @@ class WebLink:
         if self.outbox.qsize() > MOST_UNSENT_FRAMES:
             self.close("it does not read")
 
-    def close(self, reason: str) -> None:
-        self.connection.protocol.fail(CloseCode.POLICY_VIOLATION, reason)
+    def close(self, reason: str, code: CloseCode = CloseCode.POLICY_VIOLATION) -> None:
+        self.connection.protocol.fail(code, reason)
         self.connection.send_data()
         self.connection.transport.abort()
 
@@ -193,7 +193,8 @@ class Server:
             return None
         status, reason = objection
         station = self.gateway.stations.get(identity or "")
-        who = f"{printable(identity or 'a client')} at {connection.remote_address[0]}"
+        name = (identity or "a client").partition(":")[0]  # a password may follow a colon
+        who = f"{printable(name)} at {connection.remote_address[0]}"
         self.gateway.context.advance(time.monotonic())
         self.gateway.context.refusal(station.name if station else "gateway", reason, who)
         response = connection.respond(status, f"Refused: {reason}.\n")
@@ -223,6 +224,9 @@ class Server:
                 gateway.context.advance(time.monotonic())
                 gateway.stations[identity].refuse(reasons[closed.sent.code])
                 why = "its link was closed"
+        except asyncio.CancelledError:
+            link.close("the gateway is stopping", CloseCode.GOING_AWAY)
+            raise
         except Exception as error:  # a fault of ours, which the other chargers must survive
             place = traceback.extract_tb(error.__traceback__)[-1]
             why = f"{type(error).__name__} at {os.path.basename(place.filename)}:{place.lineno}"
