@@ -10,7 +10,7 @@
 struct gp_correction {
     const gp_planner_inputs *inputs;
     gp_flexibility *flexibility;
-    bool is_idle; /* a regulator holds the limits, or the method is to be the paper's */
+    bool is_idle; /* a regulator holds the limits, or the method is one of the paper's */
     bool holds_all_limits, has_generation;
     int32_t *taps;
     gp_unheld_limits reported;
@@ -24,7 +24,8 @@ gp_correction *gp_correction_new(const gp_planner_inputs *inputs)
     self->inputs = inputs;
     self->flexibility = gp_flexibility_new(inputs->hub, inputs->schedules);
     self->is_idle = !gp_setting_is(settings, "control.regulate", "none") ||
-                    gp_setting_is(settings, "control.sph.variant", "paper");
+                    gp_setting_is(settings, "control.sph.variant", "paper") ||
+                    gp_setting_is(settings, "control.sph.variant", "load-factor");
     self->holds_all_limits = gp_setting_on(settings, "control.sph.hold_limits");
     self->has_generation = gp_model_has_base_generation(inputs->model);
     self->taps = GP_NEW(int32_t, gp_flow_tap_count(inputs->model->flow));

@@ -2,6 +2,7 @@
  * courses. */
 #include "algorithms/sph/arrivals.h"
 #include "algorithms/sph/correction.h"
+#include "algorithms/sph/load_factor.h"
 #include "algorithms/sph/margin.h"
 #include "algorithms/sph/particles.h"
 #include "algorithms/sph/refine.h"
@@ -18,6 +19,9 @@
 enum { MOST_SINGLE_STEPS = 300, MOST_SLOTS = 2000 };
 /* A problem with at most this many powers is cheap enough to solve in full at every change. */
 enum { SMALL_PROBLEM = 4000 };
+/* In one with more than this many, a few cars are corrected in every step, which alone is reason to
+ * solve it only after several intervals. */
+enum { LARGE_PROBLEM = 20000, CORRECTED_INTERVALS = 4 };
 enum { NODES_PER_NEW_CAR = 10 };
 /* Bookings come into the plan between one and two of these before they arrive. */
 static const double WINDOW_S = 86400;
@@ -38,7 +42,7 @@ typedef struct {
     bool was_corrected; /* in the step before */
     size_t *
         entry_of; /* per car, for those that are in the schedule table; expected ones follow them */
-    size_t booked_count;
+    size_t booked_count, power_count;
     double replanned_s;      /* when all were last planned together */
     bool is_stale;           /* something has changed since */
     uint32_t *short_devices; /* those already reported as not fitting their stay */
@@ -52,8 +56,9 @@ static void *create(const gp_planner_inputs *inputs)
     planner *self = GP_NEW(planner, 1);
 
     self->inputs = inputs;
-    self->uses_particles = !gp_setting_is(settings, "control.sph.variant", "refined");
-    self->refines = !gp_setting_is(settings, "control.sph.variant", "paper");
+    const bool is_both = gp_setting_is(settings, "control.sph.variant", "both");
+    self->uses_particles = is_both || gp_setting_is(settings, "control.sph.variant", "paper");
+    self->refines = is_both || gp_setting_is(settings, "control.sph.variant", "refined");
     self->catches_up = gp_setting_is(settings, "control.sph.missed", "catch-up");
     self->step_s = brief->clock->step_s;
     self->step_hours = self->step_s / GP_SECONDS_PER_HOUR;
@@ -220,6 +225,8 @@ static void solve(planner *self, gp_effort effort)
 
     if (self->uses_particles)
         gp_settle_particles(problem, &random);
+    if (!self->uses_particles && !self->refines)
+        gp_maximise_load_factor(problem);
     if (self->refines)
         gp_refine(problem, self->drops, self->map, effort);
     for (size_t i = 0; i < problem->car_count && !self->refines; i++)
@@ -288,7 +295,8 @@ static void replan(planner *self, bool is_time_for_all)
     problem->first_step = present_step(self);
     problem->slot_steps = choose_slot_steps(self);
     add_booked_cars(self);
-    const bool is_small = gp_problem_power_count(problem) <= SMALL_PROBLEM;
+    self->power_count = gp_problem_power_count(problem);
+    const bool is_small = self->power_count <= SMALL_PROBLEM;
     const bool may_solve = is_time_for_all || is_small || self->catches_up;
     for (size_t i = 0; i < self->booked_count; i++) {
         const bool is_new =
@@ -316,8 +324,9 @@ static void plan(void *context)
 {
     planner *self = context;
     const gp_schedule_table *schedules = self->inputs->schedules;
-    const bool is_time_for_all =
-        present_step(self) * self->step_s >= self->replanned_s + self->interval_s;
+    const bool is_only_corrected = self->was_corrected && !gp_schedule_table_has_changed(schedules);
+    const double interval_s = is_only_corrected && self->power_count > LARGE_PROBLEM ? CORRECTED_INTERVALS * self->interval_s : self->interval_s;
+    const bool is_time_for_all = present_step(self) * self->step_s >= self->replanned_s + interval_s;
     bool must_plan = gp_schedule_table_has_changed(schedules) || self->was_corrected ||
                      (self->is_stale && is_time_for_all);
 

@@ -15,16 +15,16 @@ typedef struct {
     int stage_count;
 } programme;
 
-/* For each effort: first with any power allowed, and then with min_kw. */
 static const struct {
-    programme free, gathered;
+    programme free, gathered; /* first with any power allowed, and then with min_kw */
+    /* With more powers to choose than this, there are fewer rounds, down to that share. */
+    double many_powers, least_share;
 } PROGRAMMES[] = {
-    [GP_REFINE_BRIEFLY] = { { { 16, 256, 50 }, 1 }, { { 64, 256, 15 }, 1 } },
-    [GP_REFINE_FULLY] = { { { 16, 1024, 1500 }, 6 }, { { 64, 1024, 400 }, 1 } },
+    [GP_REFINE_BRIEFLY] = { { { 16, 256, 50 }, 1 }, { { 64, 256, 15 }, 1 }, 50000, 0.6 },
+    [GP_REFINE_FULLY] = { { { 16, 1024, 1500 }, 6 }, { { 64, 1024, 400 }, 1 }, 10000, 0.15 },
 };
-/* With more powers to choose than this, a full effort gets fewer rounds, down to this share. */
-static const double MANY_POWERS = 10000, LEAST_ROUNDS_SHARE = 0.15;
-/* Below this share it gets half the stages, since each must build up its momentum anew. */
+/* Below this share of its rounds, a descent has half the stages, since each must build up its
+ * momentum anew. */
 static const double FEW_ROUNDS_SHARE = 0.4;
 
 typedef struct {
@@ -59,7 +59,8 @@ static void keep_if_best(refiner *self)
 
 static void run(refiner *self, programme plan)
 {
-    const int count = self->rounds_share < FEW_ROUNDS_SHARE ? (plan.stage_count + 1) / 2 : plan.stage_count;
+    const int count =
+        self->rounds_share < FEW_ROUNDS_SHARE ? (plan.stage_count + 1) / 2 : plan.stage_count;
     const double growth = pow(plan.whole.last_sharpness / plan.whole.first_sharpness, 1.0 / count);
     gp_stage stage = { .last_sharpness = plan.whole.first_sharpness,
                        .rounds = (int)(self->rounds_share * plan.whole.rounds / count) };
@@ -119,9 +120,9 @@ void gp_refine(gp_problem *problem, gp_drops *drops, gp_drop_map *map, gp_effort
     const bool is_full = effort == GP_REFINE_FULLY;
 
     self.spares_flows = !is_full && gp_drops_are_costly(drops);
-    self.rounds_share = is_full ? gp_clip(MANY_POWERS / (double)gp_problem_power_count(problem),
-                                          LEAST_ROUNDS_SHARE, 1)
-                                : 1;
+    self.rounds_share =
+        gp_clip(PROGRAMMES[effort].many_powers / (double)gp_problem_power_count(problem),
+                PROGRAMMES[effort].least_share, 1);
     self.low_kw = GP_ARENA_NEW(&self.memory, double, problem->car_count);
     self.best_kw = GP_ARENA_NEW(&self.memory, double *, problem->car_count);
     for (size_t i = 0; i < problem->car_count; i++)

@@ -5,7 +5,8 @@
 #define BUILDER GP_FOR(AGGREGATOR)
 
 static const gp_setting_spec SETTINGS[] = {
-    { "control.sph.variant", GP_CHOICE, "refined", 0, 0, "refined|paper|both", BUILDER },
+    { "control.sph.variant", GP_CHOICE, "refined", 0, 0, "refined|paper|both|load-factor",
+      BUILDER },
     { "control.sph.online", GP_SWITCH, "true", 0, 0, NULL, BUILDER | GP_FOR(PLANT) },
     { "control.sph.anticipation", GP_DURATION, "1h", 0, 86400, NULL, BUILDER },
     { "control.sph.missed", GP_CHOICE, "replan", 0, 0, "replan|catch-up", BUILDER },

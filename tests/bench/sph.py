@@ -3,16 +3,16 @@
 import csv
 import itertools
 import random
-import statistics
 import tempfile
 from pathlib import Path
 
 from measure import timed_run, write_city, write_table
 
-from planning import (  # isort: skip (measure puts it on the path)
+from harness import DATA  # isort: skip (measure puts it on the path)
+from planning import (  # isort: skip
     BEST_RESIDENTIAL_J,
-    drawn_ieee34,
     residential_in_slots,
+    utility_night,
 )
 
 
@@ -36,21 +36,22 @@ def residential(folder):
         print(f"  {name:22} J {run['j']:7.2f}  {ratio:6.3f} of the best  {took}")
 
 
-def anticipation(folder, draws=12):
-    ratios = {"0s": [], "1h": []}
-    for seed in range(draws):
-        settings = drawn_ieee34(folder, seed)
-        offline = measure(folder, "ieee34-scaled", *settings)["j"]
-        for time, found in ratios.items():
-            online = ["control.sph.online=true", f"control.sph.anticipation={time}"]
-            found.append(measure(folder, "ieee34-scaled", *settings, *online)["j"] / offline)
-    print(f"ieee34-scaled, {draws} other draws: online J over offline J")
-    for time, found in ratios.items():
+def utility(folder, model, share, can_hold):
+    if not (DATA / "opendss" / model).exists():
+        print(f"{model} is skipped; set GP_DATA to the folder that holds opendss/")
+        return
+    scenario = utility_night(folder, DATA / "opendss" / model, share)
+    print(f"{model}, {share} cars a home")
+    free = measure(folder, scenario)
+    plans = [("online",), ("offline", "control.sph.online=false")]
+    for name, *more in plans + can_hold * [("online, hold_limits", "control.sph.hold_limits=true")]:
+        run = measure(folder, scenario, "control.plan=sph", *more)
         print(
-            f"  anticipation {time}  median {statistics.median(found):.2f}  worst {max(found):.2f}"
+            f"  {name:20} {run['cpu_s'] / free['cpu_s']:5.1f} times the time of no control,"
+            f" J {run['j'] / free['j']:.3f} of it, {run['violation_steps']} steps in violation,"
+            f" {100 * run['energy_delivered_kwh'] / run['energy_requested_kwh']:.1f} % delivered",
+            flush=True,
         )
-    wins = sum(a < b for a, b in zip(ratios["1h"], ratios["0s"], strict=True))
-    print(f"  anticipation is better on {wins}")
 
 
 def add_service_lines(folder):
@@ -86,4 +87,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as directory:
         city(Path(directory))
         residential(Path(directory))
-        anticipation(Path(directory))
+        utility(Path(directory), "ckt24/master_ckt24.dss", 1.5, can_hold=True)
+        utility(Path(directory), "8500-Node/Master.dss", 0.5, can_hold=False)

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import pytest
 from harness import ROOT, expected, gridparley, public_file
-from least_j import least_j, random_street
+from least_j import least_j, lowest_peak_kw, random_street
 from planning import (
     BEST_RESIDENTIAL_J,
     Car,
@@ -13,6 +13,7 @@ from planning import (
     drawn_ieee34,
     random_case,
     residential_in_slots,
+    utility_night,
     write_cars,
     write_rows,
     write_street,
@@ -20,7 +21,7 @@ from planning import (
 
 CASES = ["sph-four-node", "ieee34-scaled"]
 OFFLINE, ONLINE = "control.sph.online=false", "control.sph.online=true"
-PAPER = "control.sph.variant=paper"
+PAPER, LOAD_FACTOR = "control.sph.variant=paper", "control.sph.variant=load-factor"
 
 
 def assert_all_delivered(run):
@@ -131,6 +132,23 @@ def test_particles_are_feasible_on_random_cases(run, tmp_path, seed, min_kw):
     scenario, cars = random_case(tmp_path, seed)
     settled = run(scenario, "control.plan=sph", PAPER, OFFLINE, f"chargers.min_kw={min_kw}")
     assert_feasible(settled, cars, min_kw)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_load_factor_baseline_has_the_lowest_peak_of_a_linear_program(run, tmp_path, seed):
+    scenario, street = random_street(tmp_path, seed)
+    planned = run(scenario, LOAD_FACTOR, "log=control")
+    total_kw = street.base_kva.real.sum(axis=1)
+    for step, _, kw in planned.power():
+        total_kw[step] += kw
+    assert total_kw.max() == pytest.approx(lowest_peak_kw(street), rel=1e-3)
+    assert_feasible(planned, street.cars, 0)
+
+
+def test_the_load_factor_baseline_charges_the_papers_cars_in_turn(run):
+    planned = run("sph-frequency", LOAD_FACTOR, "frequency.shedding=false")
+    turns = "SELECT min(step), max(step) FROM power WHERE kw > 0.01 GROUP BY device ORDER BY device"
+    assert planned.rows(turns) == [(0, 13), (13, 26), (26, 39)]
 
 
 def test_short_steps_are_planned_in_longer_slots(run):
@@ -246,19 +264,9 @@ def test_416_cars_are_planned_within_1_percent_of_the_best(run, tmp_path):
     assert_all_delivered(planned)
 
 
-def utility_night(folder, model, share):
-    scenario = folder / "scenario.yaml"
-    scenario.write_text(
-        f"version: 1\nfeeder: {{opendss: {public_file(f'opendss/{model}')}}}\nlog: totals\n"
-        'time: {start: "16:00", duration: 16h, step: 15min}\n'
-        f"sessions: {{synthetic: {{share: {share}}}}}\n"
-    )
-    return scenario
-
-
 @pytest.mark.slow
 def test_thousands_of_cars_on_an_unbalanced_feeder_stay_within_the_voltage_limits(run, tmp_path):
-    scenario = utility_night(tmp_path, "ckt24/master_ckt24.dss", 1.5)
+    scenario = utility_night(tmp_path, public_file("opendss/ckt24/master_ckt24.dss"), 1.5)
     free, planned = run(scenario), run(scenario, "control.plan=sph")
     assert planned.summary["violation_steps"] == 0 < free.summary["violation_steps"]
     assert planned.summary["j"] < 0.65 * free.summary["j"]
@@ -266,7 +274,9 @@ def test_thousands_of_cars_on_an_unbalanced_feeder_stay_within_the_voltage_limit
 
 
 def test_a_voltage_that_stays_too_low_after_the_taps_move_costs_no_energy(run, tmp_path):
-    planned = run(utility_night(tmp_path, "34Bus/ieee34Mod1.dss", 1), "control.plan=sph")
+    planned = run(
+        utility_night(tmp_path, public_file("opendss/34Bus/ieee34Mod1.dss"), 1), "control.plan=sph"
+    )
     assert planned.summary["violation_steps"] == 64
     assert_all_delivered(planned)
 

@@ -27,6 +27,22 @@ class Street:
     base_kva: np.ndarray  # per step and bus, complex
     cars: list
 
+    def powers(self):
+        """The car and the step of each power that is to be chosen."""
+        stays = [range(car.first_step, car.end_step) for car in self.cars]
+        return np.array([(car, step) for car, stay in enumerate(stays) for step in stay]).T
+
+    def minimise(self, costs, rows, tops):
+        """A linear program whose first variables are those powers, and which serves every car."""
+        car_of, _ = self.powers()
+        hours = np.full(len(car_of), STEP_MIN / 60)
+        energy = sparse.coo_matrix(
+            (hours, (car_of, range(len(car_of)))), (len(self.cars), len(costs))
+        )
+        bounds = [(0, self.cars[car].max_kw) for car in car_of]
+        bounds += [(0, None)] * (len(costs) - len(car_of))
+        return linprog(costs, rows, tops, energy, [car.fitting_kwh for car in self.cars], bounds)
+
     def drops(self, kva):
         """By a fixed-point iteration on the matrix of shared impedances. The last axis is buses."""
         on_path = np.eye(len(self.parents))
@@ -41,16 +57,21 @@ class Street:
         raise ArithmeticError("the street cannot carry that load")
 
 
+def lowest_peak_kw(street):
+    """Of base load and cars together, without the losses."""
+    _, step_of = street.powers()
+    in_step = np.arange(len(street.base_kva))[:, None] == step_of
+    rows = np.hstack([in_step, np.full((len(in_step), 1), -1)])
+    is_peak = np.arange(len(step_of) + 1) == len(step_of)
+    return street.minimise(is_peak, rows, -street.base_kva.real.sum(axis=1)).fun
+
+
 def least_j(street, gap=1e-3):
     """A lower bound on J, which a schedule was found to come within `gap` of."""
     steps, buses = street.base_kva.shape
-    cells = [(n, t) for n, car in enumerate(street.cars) for t in range(car.first_step, car.end_step)]
-    car_of, step_of = np.array(cells).T
+    car_of, step_of = street.powers()
     bus_of = np.array([int(car.bus) for car in street.cars])[car_of]
-    count, width = len(cells), len(cells) + 2 * steps  # then each step's worst drop, and its cost
-    energy = sparse.coo_matrix((np.full(count, STEP_MIN / 60), (car_of, range(count))))
-    energy.resize(len(street.cars), width)
-    bounds = [(0, street.cars[n].max_kw) for n in car_of] + [(0, None)] * (2 * steps)
+    count, width = len(car_of), len(car_of) + 2 * steps  # then each step's worst drop, and its cost
     kw = np.array([car.fitting_kwh / car.hours for car in street.cars])[car_of]
     rows, tops, bound, best, unit_pu = [], [], 0, np.inf, None
 
@@ -77,20 +98,13 @@ def least_j(street, gap=1e-3):
                 add_row([*mine, count + step], [*slope, -1], slope @ kw[mine] - drops[step, bus])
             for at in np.linspace(0.3, 1.2, 19) if is_first else [drops[step].max()]:
                 add_row([count + step, count + steps + step], [6 * at**5, -1], 5 * at**6)
-        solved = linprog(
-            np.arange(width) >= count + steps,
-            sparse.vstack(rows),
-            tops,
-            energy,
-            [car.fitting_kwh for car in street.cars],
-            bounds,
-        )
+        solved = street.minimise(np.arange(width) >= count + steps, sparse.vstack(rows), tops)
         kw, bound = solved.x[:count], solved.fun
     raise ArithmeticError(f"the bound {bound} did not meet {best}")
 
 
 def random_street(folder, seed, buses=22, steps=36):
-    """Writes a scenario for an offline plan, with base load on odd seeds. Returns it and the Street."""
+    """A scenario for an offline plan, with base load on odd seeds, and its Street."""
     draw = random.Random(seed)
     reach = draw.choice([2, 4, buses])
     parents = [-1] + [draw.randrange(max(0, bus - reach), bus) for bus in range(1, buses)]

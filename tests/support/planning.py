@@ -156,3 +156,13 @@ def write_street(folder, seed, houses, spare_buses=0, is_plain=True):
         "control: {plan: sph}\nchargers: {min_kw: 0}\nlog: totals\n"
     )
     return folder / "scenario.yaml"
+
+
+def utility_night(folder, model, share):
+    scenario = folder / "scenario.yaml"
+    scenario.write_text(
+        f"version: 1\nfeeder: {{opendss: {model}}}\nlog: totals\n"
+        'time: {start: "16:00", duration: 16h, step: 15min}\n'
+        f"sessions: {{synthetic: {{share: {share}}}}}\n"
+    )
+    return scenario
