@@ -44,6 +44,7 @@ typedef struct {
     bool substation;         /* the dso gets the source's kVA */
     bool ramps_up;           /* more vehicles take part each day, to show every loading */
     double source_spread_pu; /* the source's voltage wanders by up to this, either way */
+    bool minute;             /* of the day, for each sample */
 } gp_history_needs;
 
 typedef struct gp_algorithm {

@@ -5,7 +5,7 @@
 # make bench-footprint   memory per socket, the cost of logging, a day as processes
 # make bench-network     rounds and time to agreement over slow and lossy links
 # make bench-hosts       the same over SSH and real delay, between network namespaces; needs root
-# make bench-local       the local regulators, over seeds and under stress
+# make bench-local       the local regulators under stress
 
 # These peers want an older NumPy than the others.
 RUN_PEERS := build/run-peers

@@ -54,7 +54,7 @@ struct gp_training {
     float *vm_pu, *va_deg; /* per point */
     float *drawn_kw;       /* per socket */
     float *source_kva;
-    uint32_t *hour;
+    uint32_t *hour, *minute;
 };
 
 static void allocate(gp_training *self)
@@ -80,6 +80,7 @@ static void allocate(gp_training *self)
         self->needs.own_power ? GP_NEW(float, self->capacity * brief->n_sockets) : NULL;
     self->source_kva = GP_NEW(float, self->capacity);
     self->hour = GP_NEW(uint32_t, self->capacity);
+    self->minute = GP_NEW(uint32_t, self->capacity);
 }
 
 gp_training *gp_training_new(const Gp__Brief *brief, const gp_feeder *feeder,
@@ -120,7 +121,7 @@ void gp_training_free(gp_training **training)
                              self->devices,    self->load_scale, self->socket_kw,  self->point_kw,
                              self->point_kvar, self->vm_pu,      self->va_deg,     self->drawn_kw,
                              self->source_kva, self->hour,       self->day_vm_pu,  self->day_va_deg,
-                             self->day_kw };
+                             self->day_kw,     self->minute };
     for (size_t i = 0; i < GP_COUNT(arrays); i++)
         free(arrays[i]);
     gp_flow_free(&self->flow);
@@ -249,8 +250,8 @@ static void read_meters(gp_training *self, double time_s)
     for (size_t socket = 0; self->drawn_kw && socket < brief->n_sockets; socket++)
         self->day_kw[row * brief->n_sockets + socket] = (float)self->socket_kw[socket];
     self->source_kva[sample] = (float)copysign(hypot(kw, gp_flow_source_kvar(self->flow)), kw);
-    self->hour[sample] =
-        (uint32_t)(gp_clock_since_midnight_s(brief->clock, time_s) / GP_SECONDS_PER_HOUR);
+    self->minute[sample] = (uint32_t)(gp_clock_since_midnight_s(brief->clock, time_s) / 60);
+    self->hour[sample] = self->minute[sample] / 60;
 }
 
 /* A day at a time, since writing each sample straight to its meter misses the cache every time. */
@@ -324,6 +325,8 @@ Gp__History gp_training_of_socket(const gp_training *training, size_t socket)
     }
     history.hour = training->hour;
     history.n_hour = training->needs.hour ? training->count : 0;
+    history.minute = training->minute;
+    history.n_minute = training->needs.minute ? training->count : 0;
     return history;
 }
 

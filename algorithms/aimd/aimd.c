@@ -15,20 +15,24 @@ static const gp_setting_spec DROOP_SETTINGS[] = {
     { 0 },
 };
 
-/* With no capacity to compare it with, an estimate would be of no use. */
-static gp_history_needs needs_of(const Gp__Settings *settings, gp_estimator_kind kind)
-{
-    return gp_setting_find(settings, CAPACITY) ? gp_estimator_needs(kind) : (gp_history_needs){ 0 };
-}
-
+/* With no capacity, a socket learns only how far the cars move its voltage, which a wandering
+ * source would hide. It gets the other columns too, or an earlier release would refuse the history.
+ */
 static gp_history_needs aimd_history(const Gp__Settings *settings)
 {
-    return needs_of(settings, gp_aimd_estimator(settings));
+    gp_history_needs needs = gp_estimator_needs(gp_aimd_estimator(settings));
+
+    if (!gp_setting_find(settings, CAPACITY))
+        needs.source_spread_pu = 0;
+    return needs;
 }
 
+/* With no capacity to compare it with, an estimate would be of no use. */
 static gp_history_needs droop_history(const Gp__Settings *settings)
 {
-    return needs_of(settings, gp_droop_estimator(settings));
+    if (!gp_setting_find(settings, CAPACITY))
+        return (gp_history_needs){ 0 };
+    return gp_estimator_needs(gp_droop_estimator(settings));
 }
 
 static void require_capacity(const gp_scenario *scenario, const char *key, const char *who,
@@ -46,8 +50,8 @@ static void check_learner(const gp_scenario *scenario, gp_faults *faults)
 
     if (!gp_setting_find(scenario->settings, CAPACITY))
         gp_warn(faults, gp_scenario_place(scenario, key),
-                "with no %s, %s has nothing to learn, and each socket only keeps its own voltage "
-                "above limits.v_min_pu",
+                "with no %s, %s has nothing to learn of the source, and each socket only keeps its "
+                "own voltage above limits.v_min_pu",
                 CAPACITY, gp_setting_text(scenario->settings, key));
 }
 

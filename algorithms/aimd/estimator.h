@@ -7,7 +7,7 @@
 #include "agents/shelf.h"
 
 typedef enum {
-    GP_FROM_VOLTAGE, /* least squares on the voltage and the socket's own power */
+    GP_FROM_VOLTAGE, /* least squares on the voltage, the socket's own power and the hour */
     GP_FROM_PHASOR,  /* and on the angle, which hardly moves with the source's voltage */
     GP_BY_NETWORK,   /* the paper's: a neural network on V, V^2, the angle and the hour */
 } gp_estimator_kind;
@@ -19,7 +19,8 @@ gp_history_needs gp_estimator_needs(gp_estimator_kind kind);
 bool gp_estimator_accepts(gp_estimator_kind kind, const Gp__History *history);
 
 typedef struct {
-    double vm_pu, va_deg, drawn_kw, hour;
+    double vm_pu, va_deg, drawn_kw;
+    double hour; /* of the local day, with its fraction */
 } gp_observation;
 
 typedef struct {
@@ -36,6 +37,14 @@ typedef struct gp_estimator gp_estimator;
  */
 gp_estimator *gp_estimator_learn(gp_training_set training, const gp_shelf *shelf, gp_post *post,
                                  bool *was_kept);
+/* What all the cars together added at the history's peak: to the substation's kVA, and to the drop
+ * at this socket. */
+double gp_estimator_cars_kva(const gp_estimator *estimator);
+double gp_estimator_cars_pu(const gp_estimator *estimator);
+/* The deviation of its errors over the history. */
+double gp_estimator_error_kva(const gp_estimator *estimator);
 double gp_estimator_kva(const gp_estimator *estimator, gp_observation observation);
+/* The same drop from a history of the voltage alone, in which the source was steady. */
+double gp_history_cars_pu(const Gp__History *history);
 
 #endif

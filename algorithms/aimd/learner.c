@@ -11,6 +11,8 @@
 #include <stdlib.h>
 
 static const double ASK_AGAIN_S = 300; /* of simulated time */
+/* A history in which the cars hardly show must not make the capacity count for nothing. */
+static const double LEAST_CARS_LOADING = 0.02;
 
 typedef struct {
     gp_socket *socket;
@@ -101,11 +103,10 @@ static void ask(part *self)
 /* The paper goes by the mean of the minute's readings, and the other rules by the latest. */
 static void observe(part *self, const Gp__Reading *reading)
 {
-    gp_observation seen = { reading->vm_pu, reading->va_deg, reading->drawn_kw, 0 };
+    const double clock_s = gp_clock_since_midnight_s(self->socket->brief->clock, run_time_s(self));
+    const gp_observation seen = { reading->vm_pu, reading->va_deg, reading->drawn_kw,
+                                  clock_s / GP_SECONDS_PER_HOUR };
 
-    if (self->kind == GP_BY_NETWORK)
-        seen.hour = floor(gp_clock_since_midnight_s(self->socket->brief->clock, run_time_s(self)) /
-                          GP_SECONDS_PER_HOUR);
     self->estimates_kva += self->estimator ? gp_estimator_kva(self->estimator, seen) : 0;
     self->estimate_count++;
 }
@@ -140,8 +141,19 @@ static void read_meter(void *context, const Gp__Reading *reading)
     gp_throttle_apply(&self->throttle);
 }
 
+static gp_verdict on_voltages(part *self, const Gp__History *history)
+{
+    if (history->n_vm_pu == 0)
+        return GP_REFUSED;
+    self->stress.cars_pu = gp_history_cars_pu(history);
+    tell_plant(self, GP__LEARNED__OUTCOME__TRAINED);
+    return GP_ACCEPTED;
+}
+
 static gp_verdict on_history(part *self, const Gp__History *history)
 {
+    if (self->capacity_kva == 0)
+        return on_voltages(self, history);
     if (!gp_estimator_accepts(self->kind, history))
         return GP_REFUSED;
     if (self->history || self->estimator)
@@ -167,6 +179,10 @@ static gp_verdict on_download(part *self, const Gp__SubstationHistory *substatio
         return GP_REFUSED;
     gp_wait_cancel(self->download);
     self->estimator = gp_estimator_learn(training, socket->shelf, socket->post, &was_kept);
+    self->stress.cars_loading =
+        gp_max(gp_estimator_cars_kva(self->estimator) / self->capacity_kva, LEAST_CARS_LOADING);
+    self->stress.cars_pu = gp_estimator_cars_pu(self->estimator);
+    self->stress.loading_error = gp_estimator_error_kva(self->estimator) / self->capacity_kva;
     self->history = NULL;
     gp_arena_free(&self->history_memory);
     tell_plant(self, was_kept ? GP__LEARNED__OUTCOME__KEPT : GP__LEARNED__OUTCOME__TRAINED);

@@ -7,6 +7,7 @@ from itertools import groupby, pairwise
 from statistics import median
 
 import pytest
+from draws import redrawn
 from harness import PROGRAM, gridparley, overrides
 from street import HOUSES, delivered_share, write_street
 
@@ -45,6 +46,26 @@ def test_cars_get_their_energy_near_the_capacity_at_any_step(run, street, regula
     for house in range(HOUSES):
         drawn = [kw for kw in powers(done, f"ev{house}") if kw > 0][:-1]
         assert min(drawn) >= 1.44 - 1e-9
+
+
+@pytest.mark.parametrize("step", ["1min", "15min"])
+@pytest.mark.parametrize("capacity_kva", [55, 70])
+def test_aimd_holds_a_small_street_near_a_capacity_that_can_serve_it(
+    run, street, capacity_kva, step
+):
+    settings = [f"feeder.source.capacity_kva={capacity_kva}", f"time.step={step}", "log=totals"]
+    assert delivered_share(run(street, "control.plan=llf", *settings).summary) > 0.999
+
+    summary = run(street, AIMD, *settings).summary
+    assert summary["peak_kva"] <= capacity_kva + 2 * 1.44  # two cars may start at once
+    assert delivered_share(summary) >= 0.9
+
+
+def test_aimd_leaves_the_far_end_room_where_only_the_voltage_binds(run):
+    summary = run("ieee37-branch", AIMD, "log=totals").summary
+
+    assert summary["violation_steps"] <= 2 and summary["v_min_pu"] > 0.949
+    assert delivered_share(summary) >= 0.9
 
 
 def test_with_short_steps_each_socket_decides_once_a_minute_at_its_own_second(run, street):
@@ -273,13 +294,29 @@ def test_a_started_appliance_is_never_interrupted(run, regulator):
         assert 0 not in runs[1:]
 
 
-@pytest.mark.slow
-def test_voltage_flattens_the_suburb_with_no_messages(run):
-    summary = run("lv114-suburb", "log=totals").summary
+@pytest.mark.parametrize(("case", "most"), [("lv114-suburb", 1.11), ("lv114-unbalanced", 1.2)])
+def test_voltage_flattens_the_suburb_with_no_messages(run, case, most):
+    summary = run(case, "log=totals").summary
 
-    assert summary["peak_to_average"] <= 1.35
+    assert summary["peak_to_average"] <= most
     assert delivered_share(summary) == pytest.approx(1, abs=1e-9)
     assert summary["messages"] == 0
+
+
+@pytest.mark.slow
+def test_voltage_leaves_no_backlog_of_cars_for_the_morning(run):
+    summary = run("ieee37-residential", "control.regulate=voltage", "log=totals").summary
+    assert summary["overload_pct"] == 0 and summary["peak_to_average"] < 1.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("angle", ["true", "false"])
+@pytest.mark.parametrize("history_pu", [0.99, 1.003, 1.01])
+def test_voltage_does_no_harm_if_the_source_is_off_its_history(run, history_pu, angle):
+    settings = [f"control.training.source_pu={history_pu}", f"control.voltage.angle={angle}"]
+    free = run("lv114-suburb", "control.regulate=none", "log=totals").summary
+    summary = run("lv114-suburb", *settings, "log=totals").summary
+    assert summary["peak_to_average"] < 0.95 * free["peak_to_average"]
 
 
 @pytest.mark.slow
@@ -297,6 +334,23 @@ def test_aimd_beats_the_papers_whole_row_at_the_median(run):
     assert median(summary["average_power_kw"] for summary in runs) >= 4.58
     assert min(map(delivered_share, runs)) >= 0.99
     assert {summary["messages"] for summary in runs} == {2 * (416 + 26)}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "capacity_kva"), [(1, 2300), (2, 2100), (3, 1900), (4, 1800)])
+def test_aimd_keeps_to_the_papers_overload_at_other_capacities(run, tmp_path, seed, capacity_kva):
+    settings = [f"feeder.source.capacity_kva={capacity_kva}", "log=totals"]
+    case = "ieee37-residential"
+    summary = run(case, *redrawn(case, tmp_path, seed), *settings).summary
+
+    assert summary["overload_pct"] <= 2.73
+    assert delivered_share(summary) >= 0.97
+
+
+@pytest.mark.slow
+def test_tapering_batteries_lower_the_average_power_as_in_the_paper(run):
+    summary = run("ieee37-batteries", "control.regulate=none", "log=totals").summary
+    assert summary["average_power_kw"] == pytest.approx(6.47, abs=0.15)
 
 
 @pytest.mark.slow
