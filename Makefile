@@ -111,7 +111,7 @@ lint:
 	@clang-format --dry-run --Werror $(C_FILES)
 	$(LINTERS)/ruff format --check --quiet --no-cache .
 	$(LINTERS)/ruff check --quiet --no-cache .
-	$(if $(wildcard tools/*.py),$(LINTERS)/mypy $(wildcard tools/*.py))
+	$(if $(wildcard tools/*.py),$(LINTERS)/mypy $(wildcard tools/*.py tools/papers/*.py))
 	@$(MAKE) --no-print-directory -s -k -j$(CORES) layers tidy
 
 format: $(LINTERS)/ruff

@@ -6,6 +6,7 @@ static const gp_setting_spec SETTINGS[] = {
     { "control.admm.max_rounds", GP_INTEGER, "100", 1, 1e6, NULL, GP_FOR(DSO) },
     { "control.admm.rho", GP_NUMBER, "0.2", 1e-6, 1e6, NULL, GP_FOR(DSO) },
     { "control.admm.phi", GP_NUMBER, "1", 0, 1e6, NULL, GP_FOR(DSO) },
+    { "control.admm.residual", GP_CHOICE, "earlier", 0, 0, "earlier|latest", GP_FOR(DSO) },
     { "control.admm.target_pu", GP_NUMBER, "0.9505", 0.5, 1.5, NULL, GP_FOR(DSO) },
     { 0 },
 };
@@ -13,7 +14,7 @@ static const gp_setting_spec SETTINGS[] = {
 static void check(const gp_scenario *scenario, gp_faults *faults)
 {
     static const char *const paper_only[] = { "control.admm.rho", "control.admm.phi",
-                                              "control.admm.target_pu" };
+                                              "control.admm.residual", "control.admm.target_pu" };
     const Gp__Settings *settings = scenario->settings;
     const double target_pu = gp_setting_number(settings, "control.admm.target_pu");
     const double v_min_pu = gp_setting_number(settings, "limits.v_min_pu");

@@ -34,6 +34,7 @@ typedef struct {
 
     /* The paper's, in kW and 1000 V^2 */
     double rho, phi, target_pu;
+    bool takes_latest_residual;
     double *sensitivity, *previous_kw;
     double wanted_rise, rise, lambda;
 } gp_negotiation;

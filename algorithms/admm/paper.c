@@ -132,8 +132,9 @@ static gp_round_result update(gp_negotiation *n)
         largest_kw = gp_max(largest_kw, n->counter_kw[cell]);
         n->previous_kw[cell] = n->counter_kw[cell];
     }
-    n->lambda -= n->rho * n->residual; /* as in the box, that of the round before */
+    const double earlier = n->residual; /* which is what the box moves the multiplier by */
     n->residual = gp_dot(n->sensitivity, n->previous_kw, n->count) - n->rise;
+    n->lambda -= n->rho * (n->takes_latest_residual ? n->residual : earlier);
 
     if (fabs(n->lambda) > RUNAWAY_FACTOR * (1 + n->wanted_rise))
         return GP_DIVERGED;

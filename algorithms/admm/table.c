@@ -52,6 +52,7 @@ static void set_up_negotiation(gp_demand_table *table, size_t cell_count)
     n->cells = (gp_cells){ cell_count, point, table->fixed_kw, table->generated_kw };
     n->rho = gp_setting_number(settings, "control.admm.rho");
     n->phi = gp_setting_number(settings, "control.admm.phi");
+    n->takes_latest_residual = gp_setting_is(settings, "control.admm.residual", "latest");
     n->target_pu = gp_setting_number(settings, "control.admm.target_pu");
 }
 

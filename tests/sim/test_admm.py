@@ -189,3 +189,10 @@ def test_default_holds_the_residential_substation(run):
     summary = run("ieee37-residential", "control.regulate=admm", "log=totals").summary
     assert summary["overload_pct"] <= 0.5 and summary["v_min_pu"] >= 0.9 - 1e-4
     assert summary["energy_delivered_kwh"] >= 0.99 * summary["energy_requested_kwh"]
+
+
+@pytest.mark.parametrize(("phi", "converges"), [(0, False), (2, True)])
+def test_with_the_latest_residual_the_proximal_term_rescues_a_large_penalty(run, phi, converges):
+    control = f"control.admm={{variant: paper, residual: latest, rho: 0.2, phi: {phi}}}"
+    done = run("ieee37-branch", control, "log=totals", status=None)
+    assert done.value("SELECT converged FROM agreements WHERE step = 0") == converges

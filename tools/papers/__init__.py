@@ -1,0 +1,1 @@
+"""The sections of docs/results.md: a module for each paper, and what they share."""
