@@ -46,14 +46,6 @@ void gp_drop_map_free(gp_drop_map **map)
     *map = NULL;
 }
 
-size_t gp_drop_map_rank(const gp_drop_map *map, int node)
-{
-    const gp_radial *radial = map->radial;
-
-    return (size_t)radial->node_phase[node] * radial->bus_count +
-           map->bus_rank[radial->position[gp_feeder_node(map->feeder, node).bus]];
-}
-
 /* A point is in use if it has a car, or had power when a slot was last solved. */
 static void add_inputs(gp_drop_map *map)
 {

@@ -33,9 +33,17 @@ gp_drop_map *gp_drop_map_new(gp_drops *drops);
 void gp_drop_map_free(gp_drop_map **map);
 /* Makes the terms for the problem's cars and the peaks that the drops have found. */
 void gp_drop_map_update(gp_drop_map *map);
-/* An order in which the nodes beyond any branch are consecutive on each phase. */
-size_t gp_drop_map_rank(const gp_drop_map *map, int node);
 
+/* An order in which the nodes beyond any branch are consecutive on each phase. */
+static inline size_t gp_drop_map_rank(const gp_drop_map *map, int node)
+{
+    const gp_radial *radial = map->radial;
+
+    return (size_t)radial->node_phase[node] * radial->bus_count +
+           map->bus_rank[radial->position[gp_feeder_node(map->feeder, node).bus]];
+}
+
+/* For drop_map.c alone. */
 void gp_drop_map_add_tree(gp_drop_map *map);
 void gp_drop_map_add_residual(gp_drop_map *map);
 
