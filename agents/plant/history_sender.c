@@ -135,6 +135,8 @@ void gp_history_sender_hear(gp_history_sender *history_sender, int peer, const G
     if (history_sender->standings[peer] != TAUGHT)
         return;
     history_sender->standings[peer] = ANSWERED;
+    /* Copies of the histories would be most of the plant's memory, and one can be made again. */
+    gp_post_forget_last(history_sender->plant->post, peer);
     history_sender->kept_count += learned->outcome == GP__LEARNED__OUTCOME__KEPT;
     history_sender->undownloaded_count += learned->outcome == GP__LEARNED__OUTCOME__NO_DOWNLOAD;
 }

@@ -79,6 +79,9 @@ void gp_post_send_in_step(gp_post *post, int peer, uint32_t step, uint32_t round
 /* Sends a body of an unlogged type that is already encoded as a field of Envelope. */
 bool gp_post_send_encoded(gp_post *post, int peer, const void *field, size_t length);
 
+/* Frees the copy of the last message, which is then not repeated after a reconnection. */
+void gp_post_forget_last(gp_post *post, int peer);
+
 /* For `receive` to return: GP_REFUSED, with a reason for the log and the sender. Borrows the text,
  * which is best a literal. */
 gp_verdict gp_post_refuse(gp_post *post, const char *reason);

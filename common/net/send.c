@@ -145,10 +145,15 @@ void gp_link_retry(gp_post *post, const gp_delayed_message *delayed)
     gp_link_hold(post, link->sent_s + retry_s(link), next, delayed->bytes);
 }
 
+void gp_post_forget_last(gp_post *post, int peer)
+{
+    gp_buffer_free(&post->links[peer].last);
+}
+
 void gp_link_repeat_last(gp_post *post, int peer)
 {
     gp_link *link = &post->links[peer];
-    if (link->sent_seq == 0 || link->last_label.step < post->step)
+    if (link->last.length == 0 || link->last_label.step < post->step)
         return;
     link->last_label.attempt++;
     send_again(post, peer, link->last_label, link->last.data, link->last.length);
