@@ -251,7 +251,7 @@ static double gain_of(const gp_region *region, size_t row)
 {
     const size_t limit = region->rows->limit[row];
 
-    if (!region->zero_room || !gp_rows_is_radial(region->rows, row))
+    if (!region->zero_room || !region->rows->is_radial[row])
         return 1;
     return gp_radial_gain(&region->model->limits[limit],
                           region->products[row] * region->rows->length[row],

@@ -44,7 +44,7 @@ static void stop_cells(gp_region *region, size_t count, double *most_kw)
     gp_rows *rows = gp_rows_new(region->model, points, point_count, false);
     for (size_t r = 0; r < count; r++) {
         gp_rows_add(rows, region->breaches[r].limit);
-        if (!gp_rows_is_radial(rows, r))
+        if (!rows->is_radial[r])
             gp_rows_refresh(rows, r, true);
     }
     gp_rows_update(rows);

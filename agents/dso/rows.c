@@ -21,7 +21,7 @@ typedef struct {
 struct gp_exact_row {
     entry *entries;
     size_t count;
-    bool is_fresh, is_full, is_radial;
+    bool is_fresh, is_full;
 };
 
 gp_rows *gp_rows_new(gp_model *model, const uint32_t *point, size_t cell_count, bool generates)
@@ -46,6 +46,7 @@ void gp_rows_free(gp_rows **rows)
     gp_tree_free(&(*rows)->tree);
     free((*rows)->limit);
     free((*rows)->length);
+    free((*rows)->is_radial);
     free((*rows)->exact);
     free(*rows);
     *rows = NULL;
@@ -54,8 +55,9 @@ void gp_rows_free(gp_rows **rows)
 void gp_rows_add(gp_rows *rows, size_t limit)
 {
     rows->length = gp_grow(rows->length, rows->count, sizeof(double));
+    rows->is_radial = gp_grow(rows->is_radial, rows->count, sizeof(bool));
     rows->exact = gp_grow(rows->exact, rows->count, sizeof *rows->exact);
-    rows->exact[rows->count].is_radial = rows->tree && limit != GP_NO_LIMIT;
+    rows->is_radial[rows->count] = rows->tree && limit != GP_NO_LIMIT;
     *GP_APPEND(rows->limit, rows->count) = limit;
 }
 
@@ -93,12 +95,7 @@ void gp_rows_refresh(gp_rows *rows, size_t row, bool in_full)
 {
     rows->exact[row].is_fresh = rows->limit[row] == GP_NO_LIMIT;
     rows->exact[row].is_full |= in_full;
-    rows->exact[row].is_radial = false;
-}
-
-bool gp_rows_is_radial(const gp_rows *rows, size_t row)
-{
-    return rows->exact[row].is_radial;
+    rows->is_radial[row] = false;
 }
 
 static void times(void *context, const double *x, double *per_row)
@@ -159,7 +156,7 @@ static void update_exact(gp_rows *rows)
            *per_cell = GP_NEW(double, rows->cell_count);
 
     for (size_t r = 0; r < rows->count; r++) {
-        if (rows->exact[r].is_fresh || rows->exact[r].is_radial)
+        if (rows->exact[r].is_fresh || rows->is_radial[r])
             continue;
         const gp_limit *limit = &model->limits[rows->limit[r]];
         const bool is_flow =
@@ -183,13 +180,13 @@ static void update_tree(gp_rows *rows)
     for (size_t cell = 0; cell < rows->cell_count; cell++)
         ones[cell] = 1;
     for (size_t r = 0; r < rows->count; r++)
-        rows->length[r] = rows->exact[r].is_radial ? 1 : rows->length[r];
+        rows->length[r] = rows->is_radial[r] ? 1 : rows->length[r];
     gp_tree_update(rows->tree);
 
     const gp_linear_operator matrix = gp_rows_operator(rows);
     matrix.squares_times(matrix.context, ones, squares);
     for (size_t r = 0; r < rows->count; r++)
-        if (rows->exact[r].is_radial)
+        if (rows->is_radial[r])
             rows->length[r] = gp_max(sqrt(gp_max(squares[r], 0)), 1e-15);
     free(ones);
 }

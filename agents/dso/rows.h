@@ -19,8 +19,9 @@ typedef struct {
     bool generates;        /* a cell's power is given, not drawn */
 
     size_t count;
-    size_t *limit;  /* per row: its index in the model's limits, or GP_NO_LIMIT */
-    double *length; /* per row: the room that it uses up is this times its product */
+    size_t *limit;   /* per row: its index in the model's limits, or GP_NO_LIMIT */
+    double *length;  /* per row: the room that it uses up is this times its product */
+    bool *is_radial; /* per row: it is of the radial model. Refreshing makes it exact for good */
     struct gp_exact_row *exact;
     struct gp_tree *tree; /* NULL for exact rows */
 } gp_rows;
@@ -35,8 +36,6 @@ void gp_rows_add_fixed(gp_rows *rows, const double *per_cell);
 /* Has the next update linearise this row again. A line's row leaves out the cells that only change
  * the losses, unless it is once refreshed `in_full`. */
 void gp_rows_refresh(gp_rows *rows, size_t row, bool in_full);
-/* Whether the row comes from the radial model. One that is refreshed is exact from then on. */
-bool gp_rows_is_radial(const gp_rows *rows, size_t row);
 /* Linearises the new and the refreshed rows at the model's present solution. */
 void gp_rows_update(gp_rows *rows);
 /* Valid until the next addition. */

@@ -146,7 +146,7 @@ void gp_tree_update(gp_tree *tree)
     tree->anchors = gp_resize(tree->anchors, rows->count, sizeof(gp_anchor));
     for (size_t r = 0; r < rows->count; r++) {
         tree->anchors[r] =
-            !gp_rows_is_radial(rows, r)
+            !rows->is_radial[r]
                 ? (gp_anchor){ 0 }
                 : gp_radial_anchor(tree->radial, rows->model->flow,
                                    &rows->model->limits[rows->limit[r]], kvar_per_kw(tree));

@@ -105,14 +105,14 @@ bool gp_connection_dial(gp_connection *connection, gp_error *error)
                           PATIENCE_PER_CONNECTION_S * (double)transport->connection_count;
     /* The links take turns, so that one wrong key does not keep out the others. */
     connection->opener = connection->links[connection->dial_count++ % connection->link_count];
-    if (!gp_link_is_listed(connection->opener, error))
-        return false;
 
     const gp_zmq_agent *agent = connection->opener->agent;
     const char *name = agent->brief->name, *hub = hub_name(connection->opener);
     const char *address = gp_agent_list_find(transport->setup.addresses, hub);
     gp_handshake_keys *keys = &connection->keys;
 
+    if (!gp_link_is_listed(connection->opener, error) || !address)
+        return false;
     gp_key_parse(gp_agent_list_find(transport->setup.public_keys, hub), keys->hub);
     gp_key_parse(gp_key_public_of(agent->secret_key).text, keys->spoke);
     connection->named_address = gp_address_is_numeric(address) ? NULL : address;
