@@ -18,10 +18,11 @@ enum { MOST_CORRECTIONS = 4 };
 
 /* With phases and transformers the radial model is inexact, so it waits for a large feeder. */
 enum { MANY_NODES = 500, MANY_POINTS = 200, VERY_MANY_NODES = 4000 };
-static const double COARSE_TOLERANCE_PU = 1e-7, ROUGH_TOLERANCE_PU = 1e-5,
-                    COARSE_USAGE_TOLERANCE = 3e-3;
-/* Enough to tell whether a tap moves: a twentieth of its usual step. */
-static const double SETTLING_TOLERANCE_PU = 3e-4;
+/* A thousandth and a tenth of a voltage's margin, and a twentieth of a tap's usual step. */
+static const double TOLERANCE_PU[] = {
+    [GP_FINELY] = 1e-7, [GP_ROUGHLY] = 1e-5, [GP_VERY_ROUGHLY] = 3e-4
+};
+static const double COARSE_USAGE_TOLERANCE = 3e-3;
 
 bool gp_model_is_coarse(const gp_model *model)
 {
@@ -42,14 +43,14 @@ static gp_flow *new_flow(const gp_model *model)
     gp_flow *flow = gp_flow_new(model->feeder, model->brief->points, model->brief->n_points);
 
     if (gp_model_is_coarse(model))
-        gp_flow_set_tolerance(flow, COARSE_TOLERANCE_PU);
+        gp_flow_set_tolerance(flow, TOLERANCE_PU[GP_FINELY]);
     return flow;
 }
 
-void gp_model_solve_roughly(gp_model *model, bool is_on)
+void gp_model_set_exactness(gp_model *model, gp_exactness exactness)
 {
     if (gp_model_is_coarse(model))
-        gp_flow_set_tolerance(model->flow, is_on ? ROUGH_TOLERANCE_PU : COARSE_TOLERANCE_PU);
+        gp_flow_set_tolerance(model->flow, TOLERANCE_PU[exactness]);
 }
 
 void gp_model_usage(gp_model *model, const gp_limit *limit, const double *kvar_per_kw,
@@ -58,7 +59,7 @@ void gp_model_usage(gp_model *model, const gp_limit *limit, const double *kvar_p
     if (gp_model_is_coarse(model))
         gp_flow_set_tolerance(model->flow, COARSE_USAGE_TOLERANCE);
     gp_limit_usage(model->flow, limit, kvar_per_kw, per_kw);
-    gp_model_solve_roughly(model, false);
+    gp_model_set_exactness(model, GP_FINELY);
 }
 
 gp_model *gp_model_new(const Gp__Brief *brief, gp_error *error)
@@ -337,7 +338,7 @@ gp_flow *gp_model_trial(gp_model *model, const double *load_scale, double factor
     gp_flow_set_loads(model->trial_flow, load_scale);
     gp_flow_set_taps(model->trial_flow, gp_flow_taps(model->flow));
     if (gp_model_is_coarse(model)) {
-        gp_flow_set_tolerance(model->trial_flow, SETTLING_TOLERANCE_PU);
+        gp_flow_set_tolerance(model->trial_flow, TOLERANCE_PU[GP_VERY_ROUGHLY]);
         gp_flow_start_from(model->trial_flow, model->flow);
     }
     return gp_flow_solve(model->trial_flow, model->trial_kw, model->trial_kvar, &error)
@@ -357,9 +358,9 @@ void gp_model_find_trial_room(gp_model *model, double *room)
     gp_error error;
 
     if (gp_model_is_coarse(model)) {
-        gp_flow_set_tolerance(flow, ROUGH_TOLERANCE_PU);
+        gp_flow_set_tolerance(flow, TOLERANCE_PU[GP_ROUGHLY]);
         flow = gp_flow_solve(flow, model->trial_kw, model->trial_kvar, &error) ? flow : model->flow;
-        gp_flow_set_tolerance(model->trial_flow, SETTLING_TOLERANCE_PU);
+        gp_flow_set_tolerance(model->trial_flow, TOLERANCE_PU[GP_VERY_ROUGHLY]);
     }
     gp_model_find_room(model, flow, room);
 }

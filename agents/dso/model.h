@@ -62,8 +62,11 @@ bool gp_model_observe(gp_model *model, const Gp__Telemetry *telemetry);
 void gp_model_take_lines(gp_model *model, const Gp__Estimate *estimate);
 /* Solves for this power at each point and fills `room`. False if the flow does not converge. */
 bool gp_model_solve(gp_model *model, const double *drawn_kw, const double *generated_kw);
-/* While this is on, a coarse model's solves are good only to a tenth of a voltage's margin. */
-void gp_model_solve_roughly(gp_model *model, bool is_on);
+/* How exactly a coarse model solves: finely, for a result that is to hold, or for a forecast. */
+typedef enum { GP_FINELY, GP_ROUGHLY, GP_VERY_ROUGHLY } gp_exactness;
+
+/* Whoever lowers it puts it back to GP_FINELY. */
+void gp_model_set_exactness(gp_model *model, gp_exactness exactness);
 /* gp_limit_usage at the present solution; in a coarse model only to about 1 %. */
 void gp_model_usage(gp_model *model, const gp_limit *limit, const double *kvar_per_kw,
                     double *per_kw);

@@ -20,6 +20,7 @@ gp_region *gp_region_new_of(gp_model *model, gp_cells cells, bool generates)
     region->predicts_taps = !generates && model->knows_loads && gp_flow_tap_count(model->flow) > 0;
     region->rows = gp_rows_new(model, cells.point, cells.count, generates);
     region->is_coarse = gp_model_is_coarse(model);
+    region->exactness = GP_ROUGHLY;
     region->aim = GP_ARENA_NEW(memory, double, model->limit_count);
     region->point_kw = GP_ARENA_NEW(memory, double, model->brief->n_points);
     for (size_t i = 0; i < model->limit_count; i++)
@@ -57,6 +58,12 @@ void gp_region_freeze_taps(gp_region *region)
     region->predicts_taps = false;
 }
 
+void gp_region_make_forecast(gp_region *region)
+{
+    region->predicts_taps = false;
+    region->exactness = GP_VERY_ROUGHLY;
+}
+
 void gp_region_forgo_allowance(gp_region *region)
 {
     region->uses_allowance = false;
@@ -73,11 +80,11 @@ bool gp_region_solve(gp_region *region, const double *cell_kw)
            region->model->brief->n_points * sizeof(double));
     for (size_t cell = 0; cell_kw && cell < cells->count; cell++)
         region->point_kw[cells->point[cell]] += cell_kw[cell];
-    gp_model_solve_roughly(region->model, region->is_coarse);
+    gp_model_set_exactness(region->model, region->exactness);
     const bool is_solved =
         generates ? gp_model_solve(region->model, cells->fixed_kw, region->point_kw)
                   : gp_model_solve(region->model, region->point_kw, cells->generated_kw);
-    gp_model_solve_roughly(region->model, false);
+    gp_model_set_exactness(region->model, GP_FINELY);
     if (!is_solved)
         return false;
     if (!cell_kw && !region->zero_room && region->is_coarse)
@@ -118,6 +125,7 @@ static bool let_taps_move(gp_region *region, gp_flow *flow)
     gp_model *model = region->model;
     const size_t tap_bytes = gp_flow_tap_count(model->flow) * sizeof(int32_t);
 
+    region->harmful_moves = 0;
     if (flow)
         gp_model_find_trial_room(model, region->unmoved_room);
     else
@@ -141,8 +149,12 @@ static size_t find_broken_by_move(gp_region *region)
     size_t worst = GP_NO_LIMIT;
     double worst_pu = 0;
     gp_flow *flow = try_next_step(region);
+    const uint64_t moves = flow ? gp_flow_wanted_moves(flow) : 0;
 
-    if (!flow || !gp_flow_is_unsettled(flow) || !let_taps_move(region, flow))
+    /* To settle the taps is dear on a large feeder, and the same moves mostly end the same way. */
+    if (region->is_coarse && moves && moves == region->harmful_moves)
+        return region->harmed_limit;
+    if (!moves || !let_taps_move(region, flow))
         return GP_NO_LIMIT;
     for (size_t i = 0; i < 2 * gp_feeder_node_count(region->model->feeder); i++) {
         const gp_limit *limit = &region->model->limits[i];
@@ -157,6 +169,8 @@ static size_t find_broken_by_move(gp_region *region)
             worst = i;
         }
     }
+    region->harmful_moves = worst == GP_NO_LIMIT ? 0 : moves;
+    region->harmed_limit = worst;
     return worst;
 }
 

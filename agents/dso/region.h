@@ -29,6 +29,8 @@ gp_region *gp_region_new(gp_model *model, gp_cells cells);
 void gp_region_free(gp_region **region);
 /* Leaves the state after the taps' move out of what must hold. */
 void gp_region_freeze_taps(gp_region *region);
+/* The same for a region that only looks ahead, and so may solve a large feeder less exactly. */
+void gp_region_make_forecast(gp_region *region);
 /* Has limits that are broken with no charging get no worse, whatever `limits.allowance` says. */
 void gp_region_forgo_allowance(gp_region *region);
 

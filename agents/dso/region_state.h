@@ -20,6 +20,7 @@ struct gp_region {
     bool predicts_taps, uses_allowance, has_move_cut;
     /* The rows are so inexact that the result may stay some margins further inside the limits. */
     bool is_coarse;
+    gp_exactness exactness;
 
     /* Per limit: the room to keep, or -INFINITY for none; the same after the taps have moved; and
      * the room that gp_region_mend is to restore. */
@@ -31,7 +32,9 @@ struct gp_region {
     gp_breach *breaches;
     /* After gp_region_try_move: the rooms before and after the taps' move. */
     double *unmoved_room, *moved_room;
-    size_t broken_by_move;
+    uint64_t
+        harmful_moves; /* see gp_flow_wanted_moves: those that led there, if that broke a limit */
+    size_t harmed_limit, broken_by_move;
     bool knows_move; /* that is up to date with the last solve */
 
     gp_rows *rows;

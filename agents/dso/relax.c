@@ -67,15 +67,15 @@ static bool solve_without_charging(gp_region *region, const double *generated_kw
     gp_model *model = region->model;
 
     memset(region->point_kw, 0, model->brief->n_points * sizeof(double));
-    gp_model_solve_roughly(model, region->is_coarse);
+    gp_model_set_exactness(model, region->exactness);
     const bool is_solved = gp_model_solve(model, region->point_kw, generated_kw);
-    gp_model_solve_roughly(model, false);
+    gp_model_set_exactness(model, GP_FINELY);
     if (!is_solved)
         return false;
     memcpy(room, model->room, model->limit_count * sizeof(double));
 
     gp_flow *flow = region->predicts_taps ? gp_model_trial(model, model->load_scale, 1) : NULL;
-    if (flow && gp_flow_is_unsettled(flow) && gp_model_settle_trial(model))
+    if (flow && gp_flow_wanted_moves(flow) && gp_model_settle_trial(model))
         gp_model_find_trial_room(model, room);
     return true;
 }

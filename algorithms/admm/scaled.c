@@ -121,21 +121,28 @@ static void make_safe(gp_negotiation *n, const double *curtail_kw, double *safe_
     free(wanted_kw);
 }
 
-static bool tier_fits(gp_negotiation *n, size_t tier)
+/* Tiers are often alike. `too_much_kw` is the latest that did not fit. */
+static bool tier_fits(gp_negotiation *n, size_t tier, double *too_much_kw)
 {
+    const size_t bytes = n->count * sizeof(double);
+
     gp_tier_kw(n, tier, n->anchor_kw);
-    return gp_region_holds(n->region, n->anchor_kw);
+    if (memcmp(n->anchor_kw, too_much_kw, bytes) != 0 && gp_region_holds(n->region, n->anchor_kw))
+        return true;
+    memcpy(too_much_kw, n->anchor_kw, bytes);
+    return false;
 }
 
 /* Bisection for a tier that does not fit, after one that does. The last is known not to. */
 static void choose_tier(gp_negotiation *n, const double *weights)
 {
+    double *too_much_kw = gp_copy(n->most_kw, n->count, sizeof(double));
     size_t fitting_count = 0;
 
     memset(n->trimmed_kwh, 0, n->count * sizeof(double));
     memset(n->steady_kw, 0, n->count * sizeof(double));
     n->tier = GP_LAST_TIER;
-    if (tier_fits(n, GP_CRITICAL_TIER)) {
+    if (tier_fits(n, GP_CRITICAL_TIER, too_much_kw)) {
         fitting_count = GP_LAST_TIER;
     } else {
         n->tier = GP_CRITICAL_TIER;
@@ -143,11 +150,12 @@ static void choose_tier(gp_negotiation *n, const double *weights)
     }
     while (fitting_count < n->tier) {
         const size_t middle = (fitting_count + n->tier) / 2;
-        if (tier_fits(n, middle))
+        if (tier_fits(n, middle, too_much_kw))
             fitting_count = middle + 1;
         else
             n->tier = middle;
     }
+    free(too_much_kw);
     gp_tier_kw(n, n->tier, n->anchor_kw);
     memset(n->room_kw, 0, n->count * sizeof(double));
     if (n->tier > 0)

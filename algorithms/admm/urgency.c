@@ -70,7 +70,7 @@ static void trim_horizon(gp_negotiation *n, size_t horizon, const double *weight
 
     gp_region *region = gp_region_new(
         n->model, (gp_cells){ n->count, n->cells.point, n->cells.fixed_kw, generated_kw });
-    gp_region_freeze_taps(region);
+    gp_region_make_forecast(region);
     /* A large feeder nearly always has some limit broken, so there the trial is not worth it. */
     if (gp_model_is_coarse(n->model) || !gp_region_holds(region, rate_kw)) {
         double *most_kw = gp_copy(rate_kw, n->count, sizeof(double));

@@ -107,9 +107,9 @@ static bool flow(gp_headroom *headroom, size_t slot, const double *load_scale, d
     gp_flow_set_loads(ac, load_scale);
     if (gp_flow_tap_count(ac) > 0)
         gp_flow_set_taps(ac, state->slots[slot].taps);
-    gp_model_solve_roughly(headroom->given.model, true);
+    gp_model_set_exactness(headroom->given.model, GP_ROUGHLY);
     const bool is_solved = gp_flow_solve(ac, state->point_kw, state->point_kvar, &error);
-    gp_model_solve_roughly(headroom->given.model, false);
+    gp_model_set_exactness(headroom->given.model, GP_FINELY);
     if (!is_solved)
         return false;
     gp_model_find_room(headroom->given.model, ac, room);

@@ -26,15 +26,20 @@ void gp_flow_set_taps(gp_flow *flow, const int32_t *taps)
     gp_network_factor(flow->network);
 }
 
-bool gp_flow_is_unsettled(const gp_flow *flow)
+uint64_t gp_flow_wanted_moves(const gp_flow *flow)
 {
-    for (size_t i = 0; i < flow->feeder->circuit->n_regulators; i++)
-        if (isfinite(gp_min(gp_regulator_move(flow, i).delay_s, gp_regulator_reversal_s(flow, i))))
-            return true;
-    for (size_t i = 0; i < flow->feeder->circuit->n_capacitors; i++)
-        if (isfinite(gp_capacitor_move(flow, i, false).delay_s))
-            return true;
-    return false;
+    const size_t regulators = flow->feeder->circuit->n_regulators;
+    uint64_t hash = 0;
+
+    for (size_t i = 0; i < gp_flow_tap_count(flow); i++) {
+        const gp_control_move move = i < regulators
+                                         ? gp_regulator_move(flow, i)
+                                         : gp_capacitor_move(flow, i - regulators, false);
+        if (isfinite(move.delay_s) ||
+            (i < regulators && isfinite(gp_regulator_reversal_s(flow, i))))
+            hash = 1000003 * hash + 2 * (1009 * i + (uint64_t)move.steps) + 1;
+    }
+    return hash;
 }
 
 /* False if no control wants to act. `has_opened` is per tap, and marks capacitors. */

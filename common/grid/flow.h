@@ -34,8 +34,8 @@ bool gp_flow_solve(gp_flow *flow, const double *point_kw, const double *point_kv
 /* The same, but regulators and switched capacitors move until none wants to. */
 bool gp_flow_regulate(gp_flow *flow, const double *point_kw, const double *point_kvar,
                       gp_error *error);
-/* Whether any of them wants to move at the present solution. */
-bool gp_flow_is_unsettled(const gp_flow *flow);
+/* A hash of the moves that they want to make at the present solution; 0 if they want none. */
+uint64_t gp_flow_wanted_moves(const gp_flow *flow);
 /* The regulators' taps, and after them each switched capacitor's number of closed steps. */
 size_t gp_flow_tap_count(const gp_flow *flow);
 const int32_t *gp_flow_taps(const gp_flow *flow);
