@@ -110,7 +110,7 @@ def test_under_the_other_schemes_each_charger_draws_what_it_is_asked(whole, sche
     held = done.rows(
         "SELECT socket, asked_kw, drawn_kw FROM ocpp_power WHERE time_s <= 55 AND until_s > 55"
     )
-    assert len(held) == 3 and sum(drawn_kw for *_, drawn_kw in held) > 2
+    assert len(held) == 3 and any(drawn_kw > 1 for *_, drawn_kw in held)
     for socket, asked_kw, drawn_kw in held:
         assert asked_kw - (0.69 if socket == "kerb" else 0.23) - 0.1 < drawn_kw < asked_kw + 0.1
 
