@@ -105,6 +105,7 @@ The upper rows and the plots, which are the paper's figures 7 and 8, are of {BAT
 one second. The paper's houses, sessions and batteries are its authors' own. Ours are synthetic and
 fitted to its row without control, so that row agrees by construction.
 
-The rows with a capacity are draws of {RESIDENTIAL}, in steps of a minute. The city is that of the
+The rows with a capacity are draws of {RESIDENTIAL}, in steps of a minute. The last is near the
+least that can serve the cars, and there a socket's error costs energy. The city is that of the
 [benchmarks](performance.md), with 1,000 houses and steps of 15 minutes; a limit breaks in
 {broken_steps} of its {steps} steps. See [local control](local-control.md)."""
