@@ -49,7 +49,7 @@ static void apply_gain(const gp_cost *self, gp_lanes *rows)
 static void find_drops(gp_cost *self, bool is_absolute)
 {
     apply_gain(self, self->kw);
-    gp_terms_apply(&self->work->map->terms, is_absolute, self->width, self->kw);
+    gp_term_list_apply(&self->work->map->terms, is_absolute, self->width, self->kw);
 }
 
 /* A kW takes more current where the voltage is low, and so does all the load that it weakens. */
@@ -67,7 +67,7 @@ static void read_points(gp_cost *self, const gp_drops *drops)
         slots_of(self, w->steps, 0)[slot] = (float)gp_problem_slot_length(problem, slot);
         for (size_t point = 0; point < point_count; point++) {
             const int row = w->map->point_row[point];
-            if (row == GP_NO_ROW)
+            if (row == GP_ROWLESS)
                 continue;
             const float pu = source_pu - solved->drop_pu[drops->point_node[point]];
             slots_of(self, w->gain, row)[slot] =
@@ -93,7 +93,7 @@ static void read_peaks(gp_cost *self, const gp_drops *drops)
     w->rest_pu = new_rows(self, drops->peak_count);
     for (size_t node = 0; node < node_count; node++) {
         const int row = w->map->node_row[node];
-        if (row == GP_NO_ROW)
+        if (row == GP_ROWLESS)
             continue;
         const bool is_first = number[row] == 0;
         if (is_first) {
@@ -213,7 +213,7 @@ static void spread_prices(const gp_cost *self, gp_lanes *rows, bool is_absolute,
     const work *w = self->work;
     const size_t width = self->width;
 
-    gp_terms_apply_transposed(&w->map->terms, is_absolute, width, rows);
+    gp_term_list_apply_transposed(&w->map->terms, is_absolute, width, rows);
     for (size_t input = 0; input < w->map->input_count; input++) {
         gp_lanes *restrict price = rows + input * width;
         const gp_lanes *restrict gain = w->gain + input * width;

@@ -39,7 +39,7 @@ void gp_drop_map_free(gp_drop_map **map)
     if (!*map)
         return;
     gp_radial_free(&(*map)->radial);
-    gp_terms_clear(&(*map)->terms);
+    gp_term_list_clear(&(*map)->terms);
     gp_arena_free(&(*map)->exact_memory);
     gp_arena_free(&(*map)->memory);
     free(*map);
@@ -58,16 +58,16 @@ static void add_inputs(gp_drop_map *map)
         for (size_t point = 0; point < map->point_count; point++)
             is_used[point] |= drops->slots[slot].point_kw[point] != 0;
     for (size_t point = 0; point < map->point_count; point++)
-        map->point_row[point] = is_used[point] ? gp_terms_add_row(&map->terms) : GP_NO_ROW;
+        map->point_row[point] = is_used[point] ? gp_term_list_add_row(&map->terms) : GP_ROWLESS;
     map->input_count = map->terms.row_count;
     free(is_used);
 }
 
 void gp_drop_map_update(gp_drop_map *map)
 {
-    gp_terms_clear(&map->terms);
+    gp_term_list_clear(&map->terms);
     for (size_t node = 0; node < map->node_count; node++)
-        map->node_row[node] = GP_NO_ROW;
+        map->node_row[node] = GP_ROWLESS;
     add_inputs(map);
     gp_drop_map_add_tree(map);
     gp_drop_map_add_residual(map);

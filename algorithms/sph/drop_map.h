@@ -18,10 +18,10 @@ typedef struct {
     size_t *bus_rank; /* per position in the radial model: depth first */
 
     /* The first rows are the inputs, one for each point in use. */
-    gp_terms terms;
+    gp_term_list terms;
     size_t input_count;
-    int *point_row; /* per point, or GP_NO_ROW */
-    int *node_row;  /* per node that is a peak, or GP_NO_ROW; nodes that move alike share one */
+    int *point_row; /* per point, or GP_ROWLESS */
+    int *node_row;  /* per node that is a peak, or GP_ROWLESS; nodes that move alike share one */
 
     float **exact_pu_per_kw; /* per node, then per point; NULL until it is needed */
     double exact_at_pu;      /* the worst drop when those were found */

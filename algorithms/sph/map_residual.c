@@ -118,11 +118,11 @@ static void find_residuals(fit *self)
     self->residual = (float *)rows;
     for (size_t group = 0; group < self->group_count; group++)
         self->residual[(size_t)map->node_row[self->leaders[group]] * self->stride + group] = -1;
-    gp_terms_apply_transposed(&map->terms, false, width, rows);
+    gp_term_list_apply_transposed(&map->terms, false, width, rows);
     for (size_t group = 0; group < self->group_count; group++) {
         const float *exact = map->exact_pu_per_kw[self->leaders[group]];
         for (size_t point = 0; point < map->point_count; point++) {
-            if (map->point_row[point] == GP_NO_ROW)
+            if (map->point_row[point] == GP_ROWLESS)
                 continue;
             self->residual[(size_t)map->point_row[point] * self->stride + group] += exact[point];
             sum_pu_per_kw += fabsf(exact[point]);
@@ -171,21 +171,21 @@ static size_t cluster_inputs(const fit *self, size_t most_count, size_t *cluster
 
 static void add_cluster(fit *self, const size_t *cluster_of, size_t cluster, int first_group_row)
 {
-    gp_terms *terms = &self->map->terms;
-    const int total_row = gp_terms_add_row(terms);
+    gp_term_list *terms = &self->map->terms;
+    const int total_row = gp_term_list_add_row(terms);
     double *sum = GP_ARENA_NEW(&self->memory, double, self->group_count), size = 0;
 
     for (size_t input = 0; input < self->map->input_count; input++) {
         if (cluster_of[input] != cluster)
             continue;
-        gp_terms_add(terms, total_row, (int)input, 1);
+        gp_term_list_add(terms, total_row, (int)input, 1);
         for (size_t group = 0; group < self->group_count; group++)
             sum[group] += self->residual[input * self->stride + group];
         size++;
     }
     for (size_t group = 0; group < self->group_count; group++)
         if (fabs(sum[group]) > size * self->tolerance / 2)
-            gp_terms_add(terms, first_group_row + (int)group, total_row, sum[group] / size);
+            gp_term_list_add(terms, first_group_row + (int)group, total_row, sum[group] / size);
 }
 
 /* Peaks of different groups can no longer share a row, so they get copies first. */
@@ -197,15 +197,15 @@ static void add_to_peaks(fit *self, int first_group_row)
     for (size_t i = 0; i < self->peak_count; i++) {
         int *row = &map->node_row[self->peaks[i]];
         if (owner[*row] != 0 && owner[*row] != self->group_of[i] + 1) {
-            const int copy = gp_terms_add_row(&map->terms);
-            gp_terms_add(&map->terms, copy, *row, 1);
+            const int copy = gp_term_list_add_row(&map->terms);
+            gp_term_list_add(&map->terms, copy, *row, 1);
             *row = copy;
         }
         owner[*row] = self->group_of[i] + 1;
     }
     for (size_t row = 0; row < map->terms.row_count; row++)
         if (owner[row] != 0)
-            gp_terms_add(&map->terms, (int)row, first_group_row + (int)owner[row] - 1, 1);
+            gp_term_list_add(&map->terms, (int)row, first_group_row + (int)owner[row] - 1, 1);
     free(owner);
 }
 

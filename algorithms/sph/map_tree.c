@@ -17,19 +17,19 @@ typedef struct {
 
 static void add_flow(gp_drop_map *map, tree_bus *bus, int phase, int row, double share)
 {
-    if (row == GP_NO_ROW)
+    if (row == GP_ROWLESS)
         return;
-    if (bus->flow_row[phase] == GP_NO_ROW && share == 1) {
+    if (bus->flow_row[phase] == GP_ROWLESS && share == 1) {
         bus->flow_row[phase] = row;
         return;
     }
     if (!bus->owns_flow_row[phase]) {
-        const int sum = gp_terms_add_row(&map->terms);
-        gp_terms_add(&map->terms, sum, bus->flow_row[phase], 1);
+        const int sum = gp_term_list_add_row(&map->terms);
+        gp_term_list_add(&map->terms, sum, bus->flow_row[phase], 1);
         bus->flow_row[phase] = sum;
         bus->owns_flow_row[phase] = true;
     }
-    gp_terms_add(&map->terms, bus->flow_row[phase], row, share);
+    gp_term_list_add(&map->terms, bus->flow_row[phase], row, share);
 }
 
 static void attach_point(gp_drop_map *map, tree_bus *buses, size_t point)
@@ -58,7 +58,7 @@ static void add_flows(gp_drop_map *map, tree_bus *buses)
     const gp_radial *radial = map->radial;
 
     for (size_t point = 0; point < map->point_count; point++)
-        if (map->point_row[point] != GP_NO_ROW)
+        if (map->point_row[point] != GP_ROWLESS)
             attach_point(map, buses, point);
     for (size_t at = radial->bus_count; at-- > 1;) {
         tree_bus *parent = &buses[radial->parent[at]];
@@ -87,13 +87,13 @@ static void add_drops(gp_drop_map *map, tree_bus *bus, const tree_bus *parent, s
             bus->pu_per_kw[q][p] = (parent->is_junction ? 0 : parent->pu_per_kw[q][p]) +
                                    radial->pu_per_kw[entry] +
                                    kvar_per_kw * radial->pu_per_kvar[entry];
-            if (!bus->is_junction || bus->flow_row[p] == GP_NO_ROW)
+            if (!bus->is_junction || bus->flow_row[p] == GP_ROWLESS)
                 continue;
             if (bus->drop_row[q] == parent->drop_row[q]) {
-                bus->drop_row[q] = gp_terms_add_row(&map->terms);
-                gp_terms_add(&map->terms, bus->drop_row[q], parent->drop_row[q], 1);
+                bus->drop_row[q] = gp_term_list_add_row(&map->terms);
+                gp_term_list_add(&map->terms, bus->drop_row[q], parent->drop_row[q], 1);
             }
-            gp_terms_add(&map->terms, bus->drop_row[q], bus->flow_row[p], bus->pu_per_kw[q][p]);
+            gp_term_list_add(&map->terms, bus->drop_row[q], bus->flow_row[p], bus->pu_per_kw[q][p]);
         }
     }
 }
@@ -102,11 +102,11 @@ void gp_drop_map_add_tree(gp_drop_map *map)
 {
     const gp_radial *radial = map->radial;
     tree_bus *buses = GP_NEW(tree_bus, radial->bus_count);
-    const int unmoved_row = gp_terms_add_row(&map->terms);
+    const int unmoved_row = gp_term_list_add_row(&map->terms);
 
     for (size_t at = 0; at < radial->bus_count; at++) {
         for (int phase = 0; phase < PHASES; phase++) {
-            buses[at].flow_row[phase] = GP_NO_ROW;
+            buses[at].flow_row[phase] = GP_ROWLESS;
             buses[at].drop_row[phase] = unmoved_row;
         }
     }

@@ -207,7 +207,7 @@ static void add_booked_cars(planner *self)
 
 /* A plan gets the full effort if many of its cars are new. Online, where arrivals soon overtake
  * a plan, they must also be many for the feeder's size. */
-static gp_effort effort_for(const planner *self, size_t new_count)
+static gp_refine_effort effort_for(const planner *self, size_t new_count)
 {
     const size_t node_count = gp_feeder_node_count(gp_flow_feeder(self->problem.flow));
     const bool is_soon_outdated =
@@ -218,7 +218,7 @@ static gp_effort effort_for(const planner *self, size_t new_count)
                                                                    : GP_REFINE_FULLY;
 }
 
-static void solve(planner *self, gp_effort effort)
+static void solve(planner *self, gp_refine_effort effort)
 {
     gp_problem *problem = &self->problem;
     gp_random random = gp_random_new(gp_hash_mix(self->seed, present_step(self)), "sph");
@@ -325,8 +325,11 @@ static void plan(void *context)
     planner *self = context;
     const gp_schedule_table *schedules = self->inputs->schedules;
     const bool is_only_corrected = self->was_corrected && !gp_schedule_table_has_changed(schedules);
-    const double interval_s = is_only_corrected && self->power_count > LARGE_PROBLEM ? CORRECTED_INTERVALS * self->interval_s : self->interval_s;
-    const bool is_time_for_all = present_step(self) * self->step_s >= self->replanned_s + interval_s;
+    const double interval_s = is_only_corrected && self->power_count > LARGE_PROBLEM
+                                  ? CORRECTED_INTERVALS * self->interval_s
+                                  : self->interval_s;
+    const bool is_time_for_all =
+        present_step(self) * self->step_s >= self->replanned_s + interval_s;
     bool must_plan = gp_schedule_table_has_changed(schedules) || self->was_corrected ||
                      (self->is_stale && is_time_for_all);
 

@@ -114,7 +114,7 @@ static bool gather_cars(refiner *self)
     return count > 0;
 }
 
-void gp_refine(gp_problem *problem, gp_drops *drops, gp_drop_map *map, gp_effort effort)
+void gp_refine(gp_problem *problem, gp_drops *drops, gp_drop_map *map, gp_refine_effort effort)
 {
     refiner self = { .problem = problem, .drops = drops, .map = map, .best_j = INFINITY };
     const bool is_full = effort == GP_REFINE_FULLY;

@@ -11,10 +11,10 @@ typedef enum {
     GP_REFINE_BRIEFLY,
     /* Never worse than charging evenly or on arrival, unless cars have a least power. */
     GP_REFINE_FULLY,
-} gp_effort;
+} gp_refine_effort;
 
 /* Changes the cars that are not fixed, and leaves their powers at 0 or at least min_kw. The drops
  * and the map are those of this problem. */
-void gp_refine(gp_problem *problem, gp_drops *drops, gp_drop_map *map, gp_effort effort);
+void gp_refine(gp_problem *problem, gp_drops *drops, gp_drop_map *map, gp_refine_effort effort);
 
 #endif

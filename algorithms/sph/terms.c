@@ -5,20 +5,20 @@
 #include <math.h>
 #include <stdlib.h>
 
-void gp_terms_clear(gp_terms *terms)
+void gp_term_list_clear(gp_term_list *terms)
 {
     free(terms->list);
-    *terms = (gp_terms){ 0 };
+    *terms = (gp_term_list){ 0 };
 }
 
-int gp_terms_add_row(gp_terms *terms)
+int gp_term_list_add_row(gp_term_list *terms)
 {
     return (int)terms->row_count++;
 }
 
-void gp_terms_add(gp_terms *terms, int to, int from, double factor)
+void gp_term_list_add(gp_term_list *terms, int to, int from, double factor)
 {
-    if (from == GP_NO_ROW || factor == 0)
+    if (from == GP_ROWLESS || factor == 0)
         return;
     *GP_APPEND(terms->list, terms->count) = (gp_term){ to, from, (float)factor };
     terms->has_negative |= factor < 0;
@@ -31,7 +31,7 @@ static inline void add_multiple(gp_lanes *restrict to, const gp_lanes *restrict 
         to[i] += factor * from[i];
 }
 
-void gp_terms_apply(const gp_terms *terms, bool is_absolute, size_t width, gp_lanes *rows)
+void gp_term_list_apply(const gp_term_list *terms, bool is_absolute, size_t width, gp_lanes *rows)
 {
     for (size_t i = 0; i < terms->count; i++) {
         const gp_term term = terms->list[i];
@@ -40,8 +40,8 @@ void gp_terms_apply(const gp_terms *terms, bool is_absolute, size_t width, gp_la
     }
 }
 
-void gp_terms_apply_transposed(const gp_terms *terms, bool is_absolute, size_t width,
-                               gp_lanes *rows)
+void gp_term_list_apply_transposed(const gp_term_list *terms, bool is_absolute, size_t width,
+                                   gp_lanes *rows)
 {
     for (size_t i = terms->count; i-- > 0;) {
         const gp_term term = terms->list[i];

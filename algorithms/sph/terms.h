@@ -7,7 +7,7 @@
 
 #include <stdbool.h>
 
-enum { GP_NO_ROW = -1 };
+enum { GP_ROWLESS = -1 };
 
 typedef struct {
     int to, from;
@@ -19,17 +19,17 @@ typedef struct {
     gp_term *list;
     size_t count, row_count;
     bool has_negative;
-} gp_terms;
+} gp_term_list;
 
-void gp_terms_clear(gp_terms *terms);
-int gp_terms_add_row(gp_terms *terms);
-/* Does nothing if `from` is GP_NO_ROW. */
-void gp_terms_add(gp_terms *terms, int to, int from, double factor);
+void gp_term_list_clear(gp_term_list *terms);
+int gp_term_list_add_row(gp_term_list *terms);
+/* Does nothing if `from` is GP_ROWLESS. */
+void gp_term_list_add(gp_term_list *terms, int to, int from, double factor);
 
 /* These work on `row_count` rows of `width` vectors, and with `is_absolute` drop the terms' signs.
  * Rows that are no input must start at 0. */
-void gp_terms_apply(const gp_terms *terms, bool is_absolute, size_t width, gp_lanes *rows);
-void gp_terms_apply_transposed(const gp_terms *terms, bool is_absolute, size_t width,
-                               gp_lanes *rows);
+void gp_term_list_apply(const gp_term_list *terms, bool is_absolute, size_t width, gp_lanes *rows);
+void gp_term_list_apply_transposed(const gp_term_list *terms, bool is_absolute, size_t width,
+                                   gp_lanes *rows);
 
 #endif
