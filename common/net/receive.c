@@ -300,8 +300,7 @@ void gp_post_deliver(gp_post *post, int peer, const void *bytes, size_t length)
     if (!link->peer->is_hub && is_flooding(post, link, now_s))
         return;
     if (length == 0 && !link->peer->is_hub) {
-        Gp__Welcome welcome = GP__WELCOME__INIT;
-        welcome.multiplexes = true;
+        const Gp__Welcome welcome = GP__WELCOME__INIT;
         link->noise++;
         link->ping_s = NAN;
         gp_post_send(post, peer, 0, &welcome.base);

@@ -20,6 +20,7 @@ from zmq.utils import z85
 
 PATIENT = "network.deadline=60s"
 SOCKETS = ["ev-a1", "ev-a2", "ev-b1", "ev-b2"]
+HEARD_AGAIN = "SELECT DISTINCT sender FROM messages WHERE type = 'need' AND outcome = 'ok' AND step > 6"
 
 
 def write_many_microgrids(folder, count=110):
@@ -74,8 +75,17 @@ def test_packed_sockets_find_a_hub_again_that_was_killed_or_frozen(tmp_path):
     settings += ["network.deadline=1s"]
     with BackgroundRun(tmp_path / "run", case, *settings, options=["--pack", "4"]) as run:
         run.wait_for_steps(7)
-        sql = "SELECT DISTINCT sender FROM messages WHERE type = 'need' AND outcome = 'ok'"
-        wait_until(lambda: len(query(run.database, f"{sql} AND step > 6")) == 4, "all to be back")
+        wait_until(lambda: len(query(run.database, HEARD_AGAIN)) == 4, "all to be back")
+
+
+@pytest.mark.slow
+def test_every_packed_socket_is_back_after_a_cut_that_outlasts_their_connection(tmp_path):
+    cut = 'events=[{at: "00:05", for: 25min, cut: mg-a}]'
+    settings = [cut, "network.deadline=1s", "time={duration: 20h, step: 5min, pace: 300}"]
+    case = write_small_case(tmp_path)
+    with BackgroundRun(tmp_path / "run", case, *settings, options=["--pack", "4"]) as run:
+        run.wait_for_steps(7)
+        wait_until(lambda: len(query(run.database, HEARD_AGAIN)) == 4, "all to be back")
 
 
 @pytest.fixture
@@ -160,7 +170,7 @@ def test_a_connection_speaks_only_for_the_keys_that_it_proves(packed, schema):
         link.curve_serverkey = hub_key
         link.probe_router, link.linger, link.rcvtimeo = 1, 0, 120_000
         link.connect(f"tcp://{packed.listed('sockets-1', 'addresses', 'mg-a')}")
-        assert Envelope.FromString(link.recv()).welcome.multiplexes
+        assert link.recv() == b"" and Envelope.FromString(link.recv()).HasField("welcome")
 
         def send(**fields):
             link.send(b"\0" + multiplex.Multiplex(**fields).SerializeToString())

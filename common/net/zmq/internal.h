@@ -57,7 +57,7 @@ struct gp_connection {
     size_t link_count, dial_count;
     gp_handshake_keys keys;
     gp_outbox outbox;
-    bool is_multiplexed; /* the hub has said that it takes such frames */
+    bool is_multiplexed; /* the hub has offered to share it */
 
     const char *named_address; /* NULL if the hub's address is numeric */
     gp_endpoint endpoint;      /* what that name stood for when it was dialled */

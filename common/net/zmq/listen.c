@@ -113,6 +113,11 @@ bool gp_router_read(gp_zmq_agent *agent)
         gp_hub_links_receive(agent, peer, id, multiplex);
     } else if (peer >= 0) {
         note_route(agent, peer, &id_frame, zmq_msg_size(&payload) == 0);
+        /* The offer to share is no Envelope, since a simulated cut of this one link would lose
+         * that. */
+        if (zmq_msg_size(&payload) == 0 && agent->brief->peers[peer]->process &&
+            gp_route_id_parse(&id_frame, &id))
+            gp_port_send(agent->transport, &agent->router, id, "", 0);
         if (is_one_frame)
             gp_zmq_deliver(agent, peer, zmq_msg_data(&payload), zmq_msg_size(&payload));
         else

@@ -1,10 +1,9 @@
 /* The spokes' side of their links. Those that lead to one process share a connection, once its hub
- * has said that it multiplexes. A link that cannot share, because the hub is older or refuses its
+ * has offered that. A link that cannot share, because the hub is older or refuses its
  * proof, gets a connection of its own, which can then say what is wrong. */
 #include "common/net/zmq/internal.h"
 
 #include "common/base/now.h"
-#include "common/protocol/envelope.h"
 
 #include <string.h>
 
@@ -71,25 +70,22 @@ static void show_proof(gp_spoke_link *link)
                         hub_of(link)->number, proofs.spoke);
 }
 
-/* A Welcome outside a Multiplex means that the connection is new. */
-static void share_if_welcome(gp_connection *connection, const void *bytes, size_t length)
+/* These go backwards, since a link that moves out is replaced by the last. */
+
+static void share(gp_connection *connection)
 {
-    gp_zmq_transport *transport = connection->opener->agent->transport;
-
-    gp_arena_reset(&transport->scratch);
-    const Gp__Envelope *envelope = gp_envelope_unpack(bytes, length, &transport->scratch);
-    if (!envelope || envelope->body_case != GP__ENVELOPE__BODY_WELCOME)
-        return;
-
-    connection->is_multiplexed = envelope->welcome->multiplexes;
-    /* Backwards, since one that moves out is replaced by the last. */
+    connection->is_multiplexed = true;
     for (size_t i = connection->link_count; i-- > 0;) {
         connection->links[i]->is_multiplexed = false;
-        if (connection->is_multiplexed)
-            show_proof(connection->links[i]);
-        else if (connection->links[i] != connection->opener)
-            move_out(connection->links[i]);
+        show_proof(connection->links[i]);
     }
+}
+
+static void leave_to_opener(gp_connection *connection)
+{
+    for (size_t i = connection->link_count; i-- > 0;)
+        if (connection->links[i] != connection->opener)
+            move_out(connection->links[i]);
 }
 
 static gp_spoke_link *find_link(const gp_connection *connection, uint32_t spoke, uint32_t hub)
@@ -134,9 +130,11 @@ bool gp_dealer_read(gp_connection *connection)
                                          : NULL;
     if (multiplex) {
         receive_multiplex(connection, multiplex);
+    } else if (length == 0 && (connection->link_count > 1 || connection->is_multiplexed)) {
+        share(connection);
     } else if (length > 0) {
-        if (connection->link_count > 1 || connection->is_multiplexed)
-            share_if_welcome(connection, zmq_msg_data(&payload), (size_t)length);
+        if (!connection->is_multiplexed)
+            leave_to_opener(connection);
         if (opener->connection == connection)
             gp_zmq_deliver(opener->agent, opener->peer, zmq_msg_data(&payload), (size_t)length);
     }
