@@ -223,8 +223,8 @@ static size_t index_of(const gp_radial *radial, int bus, int node)
            (node < 0 ? 0 : (size_t)radial->node_phase[node]);
 }
 
-static gp_anchor anchor_of_rating(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
-                                  double kvar_per_kw)
+static gp_limit_anchor anchor_of_rating(const gp_radial *radial, gp_flow *flow,
+                                        const gp_limit *limit, double kvar_per_kw)
 {
     const gp_feeder *feeder = gp_flow_feeder(flow);
     const gp_rating rating = gp_feeder_rating(feeder, limit->quantity.index);
@@ -243,29 +243,30 @@ static gp_anchor anchor_of_rating(const gp_radial *radial, gp_flow *flow, const 
         kva_per_kw /= gp_flow_vm_pu(flow)[node];
     if (gp_feeder_is_split_phase(feeder, rating.at.bus))
         kva_per_kw /= 2;
-    return (gp_anchor){ .at =
-                            index_of(radial, gp_feeder_branch(feeder, rating.branch).to_bus, node),
-                        .sign = 100 * kva_per_kw / rated_kva };
+    return (gp_limit_anchor){ .at = index_of(radial, gp_feeder_branch(feeder, rating.branch).to_bus,
+                                             node),
+                              .sign = 100 * kva_per_kw / rated_kva };
 }
 
-gp_anchor gp_radial_anchor(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
-                           double kvar_per_kw)
+gp_limit_anchor gp_radial_anchor(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
+                                 double kvar_per_kw)
 {
     const gp_feeder *feeder = gp_flow_feeder(flow);
     const int index = limit->quantity.index;
     const double sign = limit->is_upper ? 1 : -1;
 
     if (limit->quantity.kind == GP_VOLTAGE_PU)
-        return (gp_anchor){ index_of(radial, gp_feeder_node(feeder, index).bus, index), true, -sign,
-                            false };
+        return (gp_limit_anchor){ index_of(radial, gp_feeder_node(feeder, index).bus, index), true,
+                                  -sign, false };
     if (limit->quantity.kind == GP_BRANCH_KW)
-        return (gp_anchor){ index_of(radial, gp_feeder_branch(feeder, index).to_bus, -1), false,
-                            sign, true };
+        return (gp_limit_anchor){ index_of(radial, gp_feeder_branch(feeder, index).to_bus, -1),
+                                  false, sign, true };
     if (limit->quantity.kind == GP_LOADING_PCT)
         return anchor_of_rating(radial, flow, limit, kvar_per_kw);
 
     const double kw = gp_flow_source_kw(flow), kvar = gp_flow_source_kvar(flow);
-    return (gp_anchor){ 0, false, (kw + kvar * kvar_per_kw) / gp_max(hypot(kw, kvar), 1e-9), true };
+    return (gp_limit_anchor){ 0, false, (kw + kvar * kvar_per_kw) / gp_max(hypot(kw, kvar), 1e-9),
+                              true };
 }
 
 void gp_radial_add_weights(const gp_radial *radial, size_t position, const double *vm_pu,

@@ -35,11 +35,11 @@ typedef struct {
     bool is_voltage;
     double sign; /* the room used up per unit of drop, or of flow into the bus */
     bool is_of_all_phases;
-} gp_anchor;
+} gp_limit_anchor;
 
 /* At the flow's present solution, for powers that bring `kvar_per_kw` with them. */
-gp_anchor gp_radial_anchor(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
-                           double kvar_per_kw);
+gp_limit_anchor gp_radial_anchor(const gp_radial *radial, gp_flow *flow, const gp_limit *limit,
+                                 double kvar_per_kw);
 /* Adds the weights of the branch into a bus, by q and then p, at these voltages of the nodes; NULL
  * stands for 1 pu. */
 void gp_radial_add_weights(const gp_radial *radial, size_t position, const double *vm_pu,

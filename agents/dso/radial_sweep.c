@@ -100,7 +100,8 @@ void gp_sweep_clear(const gp_radial_sweep *sweep)
     memset(sweep->drop, 0, sweep->bus_count * sweep->phase_count * sizeof(double));
 }
 
-void gp_sweep_add_multiplier(const gp_radial_sweep *sweep, gp_anchor anchor, double multiplier)
+void gp_sweep_add_multiplier(const gp_radial_sweep *sweep, gp_limit_anchor anchor,
+                             double multiplier)
 {
     for (size_t i = 0; i < (anchor.is_of_all_phases ? sweep->phase_count : 1); i++)
         (anchor.is_voltage ? sweep->flow : sweep->drop)[anchor.at + i] += anchor.sign * multiplier;

@@ -23,11 +23,12 @@ void gp_sweep_find_squared_drops(const gp_radial_sweep *sweep);
 
 /* The transposed product: clear, add each limit's multiplier, and find what each cell pays. */
 void gp_sweep_clear(const gp_radial_sweep *sweep);
-void gp_sweep_add_multiplier(const gp_radial_sweep *sweep, gp_anchor anchor, double multiplier);
+void gp_sweep_add_multiplier(const gp_radial_sweep *sweep, gp_limit_anchor anchor,
+                             double multiplier);
 void gp_sweep_find_prices(const gp_radial_sweep *sweep, bool has_voltages, double *per_cell);
 
 /* The room that these flows and drops use up. */
-static inline double gp_anchor_value(gp_anchor anchor, size_t phase_count, const double *flow,
+static inline double gp_anchor_value(gp_limit_anchor anchor, size_t phase_count, const double *flow,
                                      const double *drop)
 {
     double sum = anchor.is_voltage ? drop[anchor.at] : flow[anchor.at];

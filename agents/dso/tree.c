@@ -21,7 +21,7 @@ struct gp_tree {
     bool *has_voltage_row; /* likewise: there or beyond */
     int *ways; /* likewise: its children that lead to a cell or a row; 2 more for each own */
     int *cell_position;
-    gp_anchor *anchors; /* per row */
+    gp_limit_anchor *anchors; /* per row */
 
     /* While filling, by bus and phase: how much more may flow into the bus; how far its voltage may
      * fall, and rise, before a bus at or beyond it runs out of room; and what has been added. */
@@ -103,7 +103,7 @@ static void keep_buses(gp_tree *tree)
     memset(kept_as, 0, radial->bus_count * sizeof *kept_as);
     memset(tree->ways, 0, radial->bus_count * sizeof *tree->ways);
     memset(tree->has_voltage_row, 0, radial->bus_count * sizeof(bool));
-    for (const gp_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++) {
+    for (const gp_limit_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++) {
         kept_as[a->at / tree->sweep.phase_count] = true;
         tree->ways[a->at / tree->sweep.phase_count] += 2;
         for (int at = (int)(a->at / tree->sweep.phase_count);
@@ -126,7 +126,7 @@ static void keep_buses(gp_tree *tree)
     resize_for_buses(tree);
     for (size_t cell = 0; cell < tree->rows->cell_count; cell++)
         tree->sweep.cell_bus[cell] = kept_as[tree->cell_position[cell]];
-    for (gp_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++)
+    for (gp_limit_anchor *a = tree->anchors; a < tree->anchors + tree->rows->count; a++)
         a->at = (size_t)kept_as[a->at / tree->sweep.phase_count] * tree->sweep.phase_count +
                 a->at % tree->sweep.phase_count;
 }
@@ -143,11 +143,11 @@ void gp_tree_update(gp_tree *tree)
 
     if (!tree->radial)
         lay_out(tree);
-    tree->anchors = gp_resize(tree->anchors, rows->count, sizeof(gp_anchor));
+    tree->anchors = gp_resize(tree->anchors, rows->count, sizeof(gp_limit_anchor));
     for (size_t r = 0; r < rows->count; r++) {
         tree->anchors[r] =
             !rows->is_radial[r]
-                ? (gp_anchor){ 0 }
+                ? (gp_limit_anchor){ 0 }
                 : gp_radial_anchor(tree->radial, rows->model->flow,
                                    &rows->model->limits[rows->limit[r]], kvar_per_kw(tree));
         tree->anchors[r].sign *= rows->generates ? -1 : 1;
@@ -173,14 +173,14 @@ void gp_tree_update(gp_tree *tree)
 
 void gp_tree_add_blank(gp_tree *tree)
 {
-    tree->anchors = gp_resize(tree->anchors, tree->rows->count, sizeof(gp_anchor));
-    tree->anchors[tree->rows->count - 1] = (gp_anchor){ 0 };
+    tree->anchors = gp_resize(tree->anchors, tree->rows->count, sizeof(gp_limit_anchor));
+    tree->anchors[tree->rows->count - 1] = (gp_limit_anchor){ 0 };
 }
 
 static void read_rows(const gp_tree *tree, bool are_squares, double *per_row)
 {
     for (size_t r = 0; r < tree->rows->count; r++) {
-        const gp_anchor a = tree->anchors[r];
+        const gp_limit_anchor a = tree->anchors[r];
         const double length = tree->rows->length[r];
         if (a.sign != 0)
             per_row[r] =
@@ -242,7 +242,7 @@ void gp_tree_begin_fill(gp_tree *tree, const double *slack)
     for (size_t i = 0; i < 5 * size; i++)
         tree->room_kw[i] = i < 4 * size ? INFINITY : 0;
     for (size_t r = 0; tree->anchors && r < tree->rows->count; r++) {
-        const gp_anchor *a = &tree->anchors[r];
+        const gp_limit_anchor *a = &tree->anchors[r];
         double *room = a->is_voltage         ? tree->room_pu[a->sign < 0]
                        : a->is_of_all_phases ? tree->total_room_kw
                                              : tree->room_kw;

@@ -119,7 +119,7 @@ static void add_bus(gp_radial_elimination *self, size_t at, gp_radial_front *fro
                                                                   gp_slot_pair_count(slots),
                                          self->wanted + at * slots);
     for (int i = role->first_row; i != NONE; i = self->next_row[i]) {
-        const gp_anchor *anchor = &self->rows[i].anchor;
+        const gp_limit_anchor *anchor = &self->rows[i].anchor;
         (anchor->is_voltage ? gp_radial_front_add_voltage_row : gp_radial_front_add_flow_row)(
             front, i, self->rows[i].slot,
             anchor->is_of_all_phases ? GP_ALL_PHASES : (int)(anchor->at % k), anchor->sign,

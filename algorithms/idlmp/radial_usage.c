@@ -92,7 +92,7 @@ static void follow_solve(usages *self, size_t slot)
 }
 
 /* About the most that a kW of any one column moves the anchor's flow or drop. */
-static double largest_effect(const usages *self, gp_anchor anchor)
+static double largest_effect(const usages *self, gp_limit_anchor anchor)
 {
     const size_t k = self->sweep.phase_count;
     size_t bus = anchor.at / k;
@@ -115,8 +115,8 @@ static void take(void *state, gp_market_row *row, double least_room_per_kw)
     usages *self = state;
     const gp_headroom *headroom = self->market->headroom;
     const gp_limit *limit = &headroom->limits[row->limit];
-    gp_anchor anchor = gp_radial_anchor(self->layout.radial, headroom->given.model->flow, limit,
-                                        headroom->kvar_per_kw);
+    gp_limit_anchor anchor = gp_radial_anchor(self->layout.radial, headroom->given.model->flow,
+                                              limit, headroom->kvar_per_kw);
 
     follow_solve(self, row->slot);
     anchor.sign *= gp_radial_gain(

@@ -13,7 +13,7 @@ typedef struct {
      * per column. */
     int tree_index;
     gp_linear_form form;
-    gp_anchor anchor;
+    gp_limit_anchor anchor;
     double *usage;
     double room_per_kw;        /* the scale: the limit's own units to one of the row's */
     double bound_kw, shift_kw; /* and by how much it last moved */

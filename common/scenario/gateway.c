@@ -187,7 +187,8 @@ static void read_secrets(gp_loader *loader, Gp__Gateway *gateway)
         secrets->key = read_pem(loader, "ocpp.key", "PRIVATE KEY-----");
     } else if (gateway->port && !gp_is_loopback(gateway->host)) {
         gp_warn(loader->faults, gp_scenario_place(loader->scenario, "ocpp.security"),
-                "with ocpp.security 1, passwords cross the network in clear; use 2 unless you trust it");
+                "with ocpp.security 1, passwords cross the network in clear; use 2 unless you "
+                "trust it");
     }
 }
 

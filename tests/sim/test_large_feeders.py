@@ -16,14 +16,18 @@ def test_the_flow_through_transformers_and_regulators_matches_opendss(tmp_path, 
     assert snapshot_error_pu(model, theirs) < 1e-6
 
 
-@pytest.mark.parametrize("seed", [4, *(pytest.param(it, marks=pytest.mark.slow) for it in range(1, 4))])
+@pytest.mark.parametrize(
+    "seed", [4, *(pytest.param(it, marks=pytest.mark.slow) for it in range(1, 4))]
+)
 def test_schemes_hold_the_limits_and_use_the_room(run, tmp_path, seed):
     scenario = write_utility_feeder(tmp_path, seed)
     assert max(breaches(run(scenario, control("none"), status=None).summary)) > 0.01
     idle = breaches(run(scenario, control("none"), "sessions.synthetic.energy_kwh=0.01").summary)
     held = {it: run(scenario, control(it)).summary for it in ("admm", "idlmp", "round-robin")}
     for scheme, summary in held.items():
-        for ours, anyway, allowance in zip(breaches(summary), idle, [0.005, 0.005, 0.01], strict=True):
+        for ours, anyway, allowance in zip(
+            breaches(summary), idle, [0.005, 0.005, 0.01], strict=True
+        ):
             assert ours <= 1e-4 + (anyway + allowance if anyway > 0 else 0), scheme
         assert share(summary) >= 0.97 * share(held["round-robin"]), scheme
     assert held["idlmp"]["cost_eur"] / share(held["idlmp"]) <= 1.001 * (

@@ -20,7 +20,9 @@ from zmq.utils import z85
 
 PATIENT = "network.deadline=60s"
 SOCKETS = ["ev-a1", "ev-a2", "ev-b1", "ev-b2"]
-HEARD_AGAIN = "SELECT DISTINCT sender FROM messages WHERE type = 'need' AND outcome = 'ok' AND step > 6"
+HEARD_AGAIN = (
+    "SELECT DISTINCT sender FROM messages WHERE type = 'need' AND outcome = 'ok' AND step > 6"
+)
 
 
 def write_many_microgrids(folder, count=110):

@@ -31,7 +31,7 @@ static bool feeds(const trial *t, int above, int bus)
 }
 
 /* From the definition, one branch at a time. */
-static double usage_of(const trial *t, gp_anchor anchor, size_t c)
+static double usage_of(const trial *t, gp_limit_anchor anchor, size_t c)
 {
     const int bus = (int)anchor.at / PHASES, q = (int)anchor.at % PHASES;
     double sum = 0;
@@ -75,8 +75,8 @@ static trial *new_trial(uint64_t seed)
         add_column(t, c);
     t->row_count = seed % 2 ? 1 + (size_t)draw_index(t, 6) : MOST_ROWS;
     for (size_t i = 0; i < t->row_count; i++) {
-        gp_anchor anchor = { .is_voltage = seed % 3 && draw_index(t, 2),
-                             .sign = gp_random_uniform(&t->random, -1, 2) };
+        gp_limit_anchor anchor = { .is_voltage = seed % 3 && draw_index(t, 2),
+                                   .sign = gp_random_uniform(&t->random, -1, 2) };
         anchor.is_of_all_phases = !anchor.is_voltage && draw_index(t, 4) == 0;
         anchor.at = (size_t)draw_index(t, BUSES) * PHASES +
                     (anchor.is_of_all_phases ? 0 : (size_t)draw_index(t, PHASES));

@@ -17,7 +17,7 @@ static const double FIRST_PATIENCE_S = 1.5, MOST_PATIENCE_S = 8;
 static const double PATIENCE_PER_CONNECTION_S = 0.1;
 static const double UNWATCHED_PATIENCE_S = 30;
 
-static void stop_watching(gp_zmq_transport *transport, gp_connection *connection)
+static void stop_watching(gp_zmq_transport *transport, gp_zmq_connection *connection)
 {
     if (!connection->monitor)
         return;
@@ -27,7 +27,7 @@ static void stop_watching(gp_zmq_transport *transport, gp_connection *connection
     gp_port_list(transport, &connection->port);
 }
 
-static gp_zmq_transport *transport_of(const gp_connection *connection)
+static gp_zmq_transport *transport_of(const gp_zmq_connection *connection)
 {
     return connection->opener->agent->transport;
 }
@@ -37,10 +37,10 @@ static const char *hub_name(const gp_spoke_link *link)
     return link->agent->brief->peers[link->peer]->name;
 }
 
-gp_connection *gp_connection_new(gp_spoke_link *link)
+gp_zmq_connection *gp_connection_new(gp_spoke_link *link)
 {
     gp_zmq_transport *transport = link->agent->transport;
-    gp_connection *connection = GP_NEW(gp_connection, 1);
+    gp_zmq_connection *connection = GP_NEW(gp_zmq_connection, 1);
 
     connection->port.connection = link->connection = connection;
     connection->outbox.port = &connection->port;
@@ -49,7 +49,7 @@ gp_connection *gp_connection_new(gp_spoke_link *link)
     return connection;
 }
 
-void gp_connection_hang_up(gp_connection *connection)
+void gp_connection_hang_up(gp_zmq_connection *connection)
 {
     stop_watching(transport_of(connection), connection);
     gp_port_close(transport_of(connection), &connection->port);
@@ -59,7 +59,7 @@ void gp_connection_hang_up(gp_connection *connection)
     gp_outbox_send(transport_of(connection), &connection->outbox); /* which empties it */
 }
 
-static void watch_handshake(gp_zmq_transport *transport, gp_connection *connection)
+static void watch_handshake(gp_zmq_transport *transport, gp_zmq_connection *connection)
 {
     char endpoint[40];
 
@@ -75,7 +75,7 @@ static void watch_handshake(gp_zmq_transport *transport, gp_connection *connecti
         zmq_socket_monitor(connection->port.socket, NULL, 0);
 }
 
-static bool is_unresolved(const gp_connection *connection)
+static bool is_unresolved(const gp_zmq_connection *connection)
 {
     return connection->named_address && !connection->endpoint.text[0];
 }
@@ -90,7 +90,7 @@ bool gp_link_is_listed(const gp_spoke_link *link, gp_error *error)
                    address ? "public.keys" : "addresses", hub_name(link), link->agent->brief->name);
 }
 
-bool gp_connection_dial(gp_connection *connection, gp_error *error)
+bool gp_connection_dial(gp_zmq_connection *connection, gp_error *error)
 {
     gp_zmq_transport *transport = transport_of(connection);
     gp_port *port = &connection->port;
@@ -173,7 +173,7 @@ static const char *diagnose(void *monitor)
     return cause;
 }
 
-static void tell_about(gp_connection *connection, const char *what, const char *cause)
+static void tell_about(gp_zmq_connection *connection, const char *what, const char *cause)
 {
     const gp_zmq_setup *setup = &transport_of(connection)->setup;
     const char *hub = hub_name(connection->opener);
@@ -196,7 +196,7 @@ static bool is_connected(gp_zmq_transport *transport, gp_port *port)
 }
 
 /* A name is looked up only while its link is down. */
-static bool has_moved(gp_zmq_transport *transport, gp_connection *connection, double now_s)
+static bool has_moved(gp_zmq_transport *transport, gp_zmq_connection *connection, double now_s)
 {
     return connection->named_address && transport->resolver &&
            !is_connected(transport, &connection->port) &&
@@ -205,7 +205,7 @@ static bool has_moved(gp_zmq_transport *transport, gp_connection *connection, do
 }
 
 /* From the end, since links that fall silent together are given up from the start. */
-bool gp_connection_is_up(const gp_connection *connection)
+bool gp_connection_is_up(const gp_zmq_connection *connection)
 {
     for (size_t i = connection->link_count; i-- > 0;) {
         const gp_spoke_link *link = connection->links[i];
@@ -215,7 +215,7 @@ bool gp_connection_is_up(const gp_connection *connection)
     return false;
 }
 
-static bool is_wanted(const gp_connection *connection)
+static bool is_wanted(const gp_zmq_connection *connection)
 {
     for (size_t i = 0; i < connection->link_count; i++)
         if (connection->links[i]->agent->post)
@@ -223,7 +223,7 @@ static bool is_wanted(const gp_connection *connection)
     return false;
 }
 
-bool gp_connection_maintain(gp_connection *connection, double now_s)
+bool gp_connection_maintain(gp_zmq_connection *connection, double now_s)
 {
     gp_zmq_transport *transport = transport_of(connection);
     const char *cause = NULL;

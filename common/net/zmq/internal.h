@@ -11,14 +11,14 @@
 
 enum { GP_PROOF_BYTES = 16 };
 
-typedef struct gp_connection gp_connection;
+typedef struct gp_zmq_connection gp_zmq_connection;
 
 /* A ZeroMQ socket that the transport watches. With neither owner it is the ZAP handler. */
 typedef struct gp_port {
     void *socket;
-    gp_zmq_agent *hub;         /* for a ROUTER */
-    gp_connection *connection; /* for a DEALER */
-    bool is_listed;            /* it is on the transport's list of ports to read */
+    gp_zmq_agent *hub;             /* for a ROUTER */
+    gp_zmq_connection *connection; /* for a DEALER */
+    bool is_listed;                /* it is on the transport's list of ports to read */
     struct gp_port *next_listed;
 } gp_port;
 
@@ -38,7 +38,7 @@ typedef struct gp_outbox {
 typedef struct {
     gp_zmq_agent *agent;
     int peer;
-    gp_connection *connection;
+    gp_zmq_connection *connection;
     bool is_multiplexed;               /* its hub has accepted it on that connection */
     uint8_t hub_proof[GP_PROOF_BYTES]; /* that it expects */
     double awaited_until_s;            /* that proof; 0 once it has come */
@@ -50,7 +50,7 @@ typedef struct {
 } gp_handshake_keys;
 
 /* A connection to a hub's process. It is opened with the keys and address of one of its links. */
-struct gp_connection {
+struct gp_zmq_connection {
     gp_port port;
     uint32_t process; /* by which further links find it; 0 if none may */
     gp_spoke_link **links, *opener;
@@ -101,7 +101,7 @@ struct gp_zmq_transport {
     gp_port *first_listed, *last_listed;
     gp_zmq_agent **agents;
     size_t agent_count;
-    gp_connection **connections;
+    gp_zmq_connection **connections;
     size_t connection_count;
     gp_outbox **hub_outboxes, *listed_outboxes;
     size_t hub_outbox_count;
@@ -171,19 +171,19 @@ void gp_hub_links_maintain(gp_zmq_transport *transport, double now_s);
 
 /* dial.c */
 /* A connection for this one link, not yet dialled. */
-gp_connection *gp_connection_new(gp_spoke_link *link);
+gp_zmq_connection *gp_connection_new(gp_spoke_link *link);
 bool gp_link_is_listed(const gp_spoke_link *link, gp_error *error);
-bool gp_connection_dial(gp_connection *connection, gp_error *error);
-void gp_connection_hang_up(gp_connection *connection);
-bool gp_connection_is_up(const gp_connection *connection);
+bool gp_connection_dial(gp_zmq_connection *connection, gp_error *error);
+void gp_connection_hang_up(gp_zmq_connection *connection);
+bool gp_connection_is_up(const gp_zmq_connection *connection);
 /* Returns whether the connection is up, and it is time to look at each of its links. */
-bool gp_connection_maintain(gp_connection *connection, double now_s);
+bool gp_connection_maintain(gp_zmq_connection *connection, double now_s);
 
 /* spoke_links.c */
 bool gp_spoke_link_open(gp_spoke_link *link, gp_error *error);
 bool gp_spoke_link_send(gp_spoke_link *link, const void *bytes, size_t length);
 void gp_spoke_link_redial(gp_spoke_link *link);
 void gp_spoke_links_maintain(gp_zmq_transport *transport, double now_s);
-bool gp_dealer_read(gp_connection *connection);
+bool gp_dealer_read(gp_zmq_connection *connection);
 
 #endif

@@ -25,7 +25,7 @@ bool gp_spoke_link_open(gp_spoke_link *link, gp_error *error)
                                  : 1 + (hub->process ? hub->process : hub->number);
 
     for (size_t i = transport->connection_count; process && i-- > 0;) {
-        gp_connection *connection = transport->connections[i];
+        gp_zmq_connection *connection = transport->connections[i];
         if (connection->process == process) {
             link->connection = connection;
             *GP_APPEND(connection->links, connection->link_count) = link;
@@ -38,7 +38,7 @@ bool gp_spoke_link_open(gp_spoke_link *link, gp_error *error)
 
 static void move_out(gp_spoke_link *link)
 {
-    gp_connection *shared = link->connection;
+    gp_zmq_connection *shared = link->connection;
     size_t at = shared->link_count - 1;
     gp_error error;
 
@@ -55,7 +55,7 @@ static void move_out(gp_spoke_link *link)
 
 static void show_proof(gp_spoke_link *link)
 {
-    gp_connection *connection = link->connection;
+    gp_zmq_connection *connection = link->connection;
     gp_link_proofs proofs;
 
     if (!link->agent->post)
@@ -72,7 +72,7 @@ static void show_proof(gp_spoke_link *link)
 
 /* These go backwards, since a link that moves out is replaced by the last. */
 
-static void share(gp_connection *connection)
+static void share(gp_zmq_connection *connection)
 {
     connection->is_multiplexed = true;
     for (size_t i = connection->link_count; i-- > 0;) {
@@ -81,14 +81,14 @@ static void share(gp_connection *connection)
     }
 }
 
-static void leave_to_opener(gp_connection *connection)
+static void leave_to_opener(gp_zmq_connection *connection)
 {
     for (size_t i = connection->link_count; i-- > 0;)
         if (connection->links[i] != connection->opener)
             move_out(connection->links[i]);
 }
 
-static gp_spoke_link *find_link(const gp_connection *connection, uint32_t spoke, uint32_t hub)
+static gp_spoke_link *find_link(const gp_zmq_connection *connection, uint32_t spoke, uint32_t hub)
 {
     const gp_zmq_agent *agent = gp_zmq_find_agent(connection->opener->agent->transport, spoke);
 
@@ -98,7 +98,7 @@ static gp_spoke_link *find_link(const gp_connection *connection, uint32_t spoke,
     return NULL;
 }
 
-static void receive_multiplex(gp_connection *connection, const Gp__Multiplex *frame)
+static void receive_multiplex(gp_zmq_connection *connection, const Gp__Multiplex *frame)
 {
     const uint8_t *envelope = frame->envelopes.data;
 
@@ -118,7 +118,7 @@ static void receive_multiplex(gp_connection *connection, const Gp__Multiplex *fr
     }
 }
 
-bool gp_dealer_read(gp_connection *connection)
+bool gp_dealer_read(gp_zmq_connection *connection)
 {
     const gp_spoke_link *opener = connection->opener;
     zmq_msg_t payload;
@@ -145,7 +145,7 @@ bool gp_dealer_read(gp_connection *connection)
 bool gp_spoke_link_send(gp_spoke_link *link, const void *bytes, size_t length)
 {
     gp_zmq_transport *transport = link->agent->transport;
-    gp_connection *connection = link->connection;
+    gp_zmq_connection *connection = link->connection;
 
     if (link->is_multiplexed) {
         gp_outbox_add(transport, &connection->outbox, link->agent->brief->number,
@@ -170,7 +170,7 @@ void gp_spoke_link_redial(gp_spoke_link *link)
 void gp_spoke_links_maintain(gp_zmq_transport *transport, double now_s)
 {
     for (size_t c = 0; c < transport->connection_count; c++) {
-        gp_connection *connection = transport->connections[c];
+        gp_zmq_connection *connection = transport->connections[c];
         if (!gp_connection_maintain(connection, now_s) || !connection->is_multiplexed)
             continue;
         for (size_t i = connection->link_count; i-- > 0;) {
