@@ -318,7 +318,7 @@ sqlite3 *gp_database_read(const char *path, gp_error *error)
 
 sqlite3 *gp_database_write(const char *path, bool is_durable, gp_error *error)
 {
-    char *setup = gp_format("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 4096;"
+    char *setup = gp_format("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 512;"
                             "PRAGMA synchronous = %s",
                             is_durable ? "NORMAL" : "OFF");
     sqlite3 *database = open_run(path, SQLITE_OPEN_READWRITE, setup, error);
