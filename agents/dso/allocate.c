@@ -10,7 +10,7 @@
 enum { MOST_PASSES = 60, TIGHTENING_PASSES = 4, SAFETY_HALVINGS = 20, EVEN_RAISES = 40 };
 /* Coarse rows that have not met the limits after this many passes never will. */
 enum { MOST_COARSE_PASSES = 5 };
-static const double COARSE_RETREATS[] = { 0.95, 0.7, 0.3 };
+static const double COARSE_RETREATS[] = { 0.95, 0.7, 0.3 }, KEPT_SHARE_OF_QUEUE = 0.8;
 /* A row that binds may leave this share of its limit's margin unused. */
 static const double STILL_SHARE = 0.05;
 /* A coarse row may leave a margin more than it aims to, and this share of what the cells take. */
@@ -189,6 +189,23 @@ static void fill_evenly(gp_region *region, const size_t *order, gp_box box, doub
     free(none_kw);
 }
 
+/* Where cuts do not stop the taps' move, the queue is shortened: to the first cells, which got most
+ * but not all of the rise from `safe_kw`. */
+static size_t count_most_of(const size_t *order, size_t count, const double *safe_kw,
+                            const double *cell_kw)
+{
+    double left_kw = 0;
+
+    for (size_t i = 0; i < count; i++)
+        left_kw += KEPT_SHARE_OF_QUEUE * (cell_kw[order[i]] - safe_kw[order[i]]);
+    for (size_t i = 0; i < count; i++) {
+        left_kw -= cell_kw[order[i]] - safe_kw[order[i]];
+        if (left_kw < 0)
+            return i;
+    }
+    return 0;
+}
+
 static void fill(gp_region *region, fill_rule *rule, const size_t *order, gp_box box,
                  double *cell_kw)
 {
@@ -206,6 +223,12 @@ static void fill(gp_region *region, fill_rule *rule, const size_t *order, gp_box
         if (solved && !may_be_loose && gp_region_holds_now(region) &&
             gp_region_broken_by_move(region) == GP_NO_LIMIT)
             break;
+        if (region->is_coarse && region->has_move_cut && pass >= MOST_COARSE_PASSES - 2 && solved &&
+            gp_region_holds_now(region)) {
+            box.count = count_most_of(order, box.count, safe_kw, cell_kw);
+            memcpy(cell_kw, safe_kw, bytes);
+            continue;
+        }
         solved = solved || back_off(region, safe_kw, cell_kw);
         if (solved)
             gp_region_cut(region, cell_kw, safe_kw);

@@ -25,7 +25,7 @@ static const double CLOSE_ENOUGH_KW = 0.01, CLOSE_ENOUGH_SHARE = 0.005;
 enum { TIER_STRIDE = 4, COARSE_TIER_STRIDE = 7 };
 /* On a large feeder each costs many power flows, so after one that gets only this share of what it
  * asks, the rest go as one. */
-static const double NEARLY_FULL_SHARE = 0.3;
+static const double NEARLY_FULL_SHARE = 0.3, MOST_GROWTH = 3;
 
 void gp_scaled_answer(const Gp__Offer *offer, double weight, double *curtail_kw)
 {
@@ -225,6 +225,18 @@ static bool is_handed_out(const gp_negotiation *n, size_t tier, bool is_nearly_f
     return tier == GP_CRITICAL_TIER || (tier - n->tier) % COARSE_TIER_STRIDE == 0;
 }
 
+/* Inexact constraints hold only near where they were taken. So a feeder that is nearly full is
+ * asked for at most a few times what it carries. The next step can go on from there. */
+static void ask_for_less(const gp_negotiation *n, const double *floor_kw, double *tier_kw)
+{
+    const double floor_sum_kw = gp_sum(floor_kw, n->count);
+    const double most_kw = MOST_GROWTH * gp_max(floor_sum_kw, gp_sum(n->standing_kw, n->count));
+    const double share = (most_kw - floor_sum_kw) / (gp_sum(tier_kw, n->count) - floor_sum_kw);
+
+    for (size_t cell = 0; most_kw > 0 && share < 1 && cell < n->count; cell++)
+        tier_kw[cell] = floor_kw[cell] + share * (tier_kw[cell] - floor_kw[cell]);
+}
+
 /* Cells that weigh on no binding limit need not stop at the negotiated tier. */
 static void hand_out_later_tiers(gp_negotiation *n)
 {
@@ -239,6 +251,8 @@ static void hand_out_later_tiers(gp_negotiation *n)
             floor_kw[cell] = n->granted_kw[cell];
             tier_kw[cell] = gp_max(tier_kw[cell], floor_kw[cell]);
         }
+        if (is_nearly_full && gp_model_is_coarse(n->model))
+            ask_for_less(n, floor_kw, tier_kw);
         gp_region_project(n->region, tier_kw, (gp_box){ n->count, floor_kw, tier_kw },
                           n->granted_kw);
         const double floor_sum_kw = gp_sum(floor_kw, n->count);
