@@ -174,7 +174,7 @@ def test_make_install_outlives_its_checkout(tmp_path):
     assert "gridparley deploy" in (prefix / "share/man/man1/gridparley.1").read_text()
     complete = """
         . "$1/share/bash-completion/completions/gridparley"
-        COMP_WORDS=(gridparley run ieee37-b) COMP_CWORD=2
+        COMP_WORDS=(gridparley run ieee37-br) COMP_CWORD=2
         _gridparley "$1/bin/gridparley"
         echo "${COMPREPLY[@]}"
     """
@@ -283,11 +283,13 @@ def test_three_hosts_over_a_slow_lossy_network(tmp_path, run):
         rtt_ms = [ms for (ms,) in log.rows("SELECT rtt_ms FROM messages WHERE type = ?", kind)]
         assert min(rtt_ms) >= 2 * DELAY_MS
         assert kind != "counter" or statistics.median(rtt_ms) < 20 * DELAY_MS
-    logged = log.rows(
-        "SELECT bytes FROM messages WHERE 'plant' NOT IN (sender, receiver)"
-        " AND outcome != 'lost' ORDER BY 1"
-    )
-    assert network.message_sizes(ports=range(7602, 7609)) == [size for (size,) in logged]
+    sql = """SELECT bytes FROM messages WHERE 'plant' NOT IN (sender, receiver)
+             AND ('dso' IN (sender, receiver)) = ? AND outcome != 'lost' ORDER BY 1"""
+    alone, shared = ([size for (size,) in log.rows(sql, at_dso)] for at_dso in (True, False))
+    assert network.message_sizes(ports=[7602]) == alone
+    # The packed sockets' envelopes go to their microgrids in batches.
+    frames = network.message_sizes(ports=range(7603, 7609))
+    assert len(frames) < len(shared) and sum(frames) > sum(shared)
 
 
 def test_spokes_find_a_hub_that_comes_back_at_another_address(tmp_path):
